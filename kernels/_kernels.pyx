@@ -1,0 +1,7 @@
+"""Compiled kernels. The `api` functions are what the Numba engine calls."""
+
+import os
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+include "variant.pxi"

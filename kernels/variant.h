@@ -1,0 +1,32 @@
+/* Run-time choice among the builds of vector/, one per instruction set. */
+#ifndef MIXFAST_VARIANT_H
+#define MIXFAST_VARIANT_H
+
+enum { VARIANT_PORTABLE, VARIANT_AVX2, VARIANT_AVX512 };
+
+/* Buffers are padded to this many doubles, so that every variant can read whole vectors. */
+#define MAX_LANES 8
+
+extern int active_variant;
+int best_variant(void);
+
+#define PASTE_(a, b) a##_##b
+#define PASTE(a, b) PASTE_(a, b)
+/* Inside vector/: this build's own version of a function. */
+#define VARIANT(name) PASTE(name, VARIANT_NAME)
+
+#if defined(__x86_64__)
+#define DECLARE_VARIANTS(type, name, arguments) \
+    type name##_portable arguments;             \
+    type name##_avx2 arguments;                 \
+    type name##_avx512 arguments
+#define DISPATCH(name)                                  \
+    (active_variant == VARIANT_AVX512 ? name##_avx512   \
+     : active_variant == VARIANT_AVX2 ? name##_avx2     \
+                                      : name##_portable)
+#else
+#define DECLARE_VARIANTS(type, name, arguments) type name##_portable arguments
+#define DISPATCH(name) name##_portable
+#endif
+
+#endif

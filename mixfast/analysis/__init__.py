@@ -1,0 +1,1 @@
+"""What analysts do around a fit."""

@@ -1,0 +1,1 @@
+"""The compiled engine: plain arrays in and out, no pandas, no GIL."""

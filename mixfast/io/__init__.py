@@ -1,0 +1,1 @@
+"""Tables, saved files, plots and reports."""

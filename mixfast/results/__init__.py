@@ -1,0 +1,1 @@
+"""Process, Fit and Forecast: one of each for all families."""

@@ -1,0 +1,1 @@
+"""Many fits at once: one runner, with studies and batches on top."""

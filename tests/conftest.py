@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mixfast import _kernels
+
+settings.register_profile(
+    "quick",
+    deadline=None,
+    derandomize=True,
+    database=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference values and real data beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference folder is absent")
+    return folder
+
+
+@pytest.fixture(params=_kernels.available_variants())
+def variant(request):
+    """Run a test on each build of the vector code that this processor has."""
+    before = _kernels.get_variant()
+    _kernels.set_variant(request.param)
+    yield request.param
+    _kernels.set_variant(before)
