@@ -6,11 +6,21 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 # Each public name and its module. They load on first use, to keep start-up short.
-_HOMES: dict[str, str] = {}
+_HOMES = {
+    "MAR": "models.mar",
+    "MINGARCH": "models.mingarch",
+    "PanelMAR": "models.panel",
+    "Process": "results.process",
+    "parse_model": "models.notation",
+}
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
-    pass
+    from mixfast.models.mar import MAR as MAR
+    from mixfast.models.mingarch import MINGARCH as MINGARCH
+    from mixfast.models.notation import parse_model as parse_model
+    from mixfast.models.panel import PanelMAR as PanelMAR
+    from mixfast.results.process import Process as Process
 
 
 def __getattr__(name: str) -> Any:

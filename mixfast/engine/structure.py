@@ -1,0 +1,46 @@
+"""What the engine knows of a model: one description for every family."""
+
+from dataclasses import dataclass
+
+from mixfast.engine.laws import INNOVATIONS, ZERO, LawSpec
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Orders and options, with the names of any regressors.
+
+    The order tuples leave out the component fixed at zero, which comes last.
+    """
+
+    ar: tuple[int, ...]  # lags of y in the mean or the intensity
+    arch: tuple[int, ...]
+    feedback: tuple[int, ...]  # lags of the variance (garch) or of the intensity (beta)
+    law: LawSpec = INNOVATIONS["normal"]
+    counts: bool = False
+    log_link: bool = False
+    zero_inflated: bool = False
+    period: int = 1
+    intercept: bool = True
+    shared_tails: bool = True
+    weight_lags: int | None = None  # None: constant weights
+    panel: str | None = None  # "common" or "per-series"
+    exog: tuple[str, ...] = ()
+    weight_exog: tuple[str, ...] = ()
+
+    @property
+    def components(self) -> int:
+        return len(self.ar) + self.zero_inflated
+
+    @property
+    def logistic(self) -> bool:
+        return self.weight_lags is not None
+
+    @property
+    def presample(self) -> int:
+        """The fewest observations before the first term of the likelihood."""
+        if self.counts:
+            return max(*self.ar, *self.feedback, self.weight_lags or 0)
+        return max(max(self.ar) + max(*self.arch, *self.feedback), self.weight_lags or 0)
+
+    def law_of(self, component: int) -> LawSpec:
+        return self.law if component < len(self.ar) else ZERO

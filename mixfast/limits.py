@@ -1,0 +1,10 @@
+"""Sizes past which a request is refused. Each is set well above real use."""
+
+MAX_COMPONENTS = 16
+MAX_ORDER = 400
+MAX_VARIANCE_ORDER = 32
+MAX_PERIOD = 400
+MAX_REGRESSORS = 200
+MAX_PARAMETERS = 4096
+MAX_STARTS = 100_000
+MAX_NOTATION_LENGTH = 2000

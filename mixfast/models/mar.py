@@ -1,0 +1,79 @@
+"""Mixture autoregression for continuous series."""
+
+from collections.abc import Sequence
+
+from mixfast.checks import flag, one_of, whole_number
+from mixfast.engine.laws import INNOVATIONS
+from mixfast.engine.structure import Structure
+from mixfast.limits import MAX_ORDER, MAX_PERIOD, MAX_VARIANCE_ORDER
+from mixfast.models.base import Model, read_orders
+
+
+class MAR(Model):
+    """A mixture of autoregressions, with optional ARCH, GARCH, seasons and skewed laws.
+
+    An order is a list with one entry per component; a single number serves them all.
+
+    Args:
+        ar: Lags of the series in each component's mean.
+        arch: Lags of the squared residual in each component's variance.
+        garch: Lags of the variance in each component's variance.
+        period: The number of seasons, each with its own `const`, `ar`, `sigma2` and `arch`.
+        innovations: "normal", "t", "slash" or "contaminated", each also as "skew-...".
+        intercept: Whether the means have a constant.
+        shared_tails: Whether the components share `nu` and `gamma`.
+        weight_lags: Make the weights logistic in this many lags of the series.
+    """
+
+    ar: tuple[int, ...]
+    arch: tuple[int, ...]
+    garch: tuple[int, ...]
+    period: int
+    innovations: str
+    intercept: bool
+    shared_tails: bool
+    weight_lags: int | None
+
+    def __init__(
+        self,
+        ar: int | Sequence[int],
+        *,
+        arch: int | Sequence[int] = 0,
+        garch: int | Sequence[int] = 0,
+        period: int = 1,
+        innovations: str = "normal",
+        intercept: bool = True,
+        shared_tails: bool = True,
+        weight_lags: int | None = None,
+    ) -> None:
+        ar, arch, garch = read_orders(
+            ar=(ar, MAX_ORDER), arch=(arch, MAX_VARIANCE_ORDER), garch=(garch, MAX_VARIANCE_ORDER)
+        )
+        period = whole_number("period", period, 1, MAX_PERIOD)
+        law = INNOVATIONS[one_of("innovations", innovations, INNOVATIONS)]
+        intercept = flag("intercept", intercept)
+        has_tails = any(shape.is_tail for shape in law.shapes)
+        shared_tails = flag("shared_tails", shared_tails) or not has_tails
+        if weight_lags is not None:
+            weight_lags = whole_number("weight_lags", weight_lags, 0, MAX_ORDER)
+        structure = Structure(
+            ar,
+            arch,
+            garch,
+            law,
+            period=period,
+            intercept=intercept,
+            shared_tails=shared_tails,
+            weight_lags=weight_lags,
+        )
+        self._define(
+            structure,
+            ar=ar,
+            arch=arch,
+            garch=garch,
+            period=period,
+            innovations=innovations,
+            intercept=intercept,
+            shared_tails=shared_tails,
+            weight_lags=weight_lags,
+        )

@@ -1,0 +1,28 @@
+"""Mixture autoregression for many short series."""
+
+from collections.abc import Sequence
+
+from mixfast.checks import one_of
+from mixfast.engine.structure import Structure
+from mixfast.limits import MAX_ORDER
+from mixfast.models.base import Model, read_orders
+
+
+class PanelMAR(Model):
+    """A Gaussian MAR per series, with the last component's intercept and slopes shared by all.
+
+    Its data are a long or wide DataFrame, or a list of arrays.
+
+    Args:
+        ar: Lags of the series in each component's mean.
+        weights: "common" to all series, or "per-series".
+    """
+
+    ar: tuple[int, ...]
+    weights: str
+
+    def __init__(self, ar: int | Sequence[int], *, weights: str = "common") -> None:
+        (ar,) = read_orders(ar=(ar, MAX_ORDER))
+        one_of("weights", weights, ("common", "per-series"))
+        none = (0,) * len(ar)
+        self._define(Structure(ar, none, none, panel=weights), ar=ar, weights=weights)

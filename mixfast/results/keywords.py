@@ -1,0 +1,179 @@
+"""Between the nested keyword arguments of `with_params` and the flat parameter matrix."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast.checks import real_number
+from mixfast.engine.layout import Layout, present
+
+_SIGNED = {"weights": "positive", "sigma2": "positive", "arch": "at least 0", "garch": "at least 0"}
+_SIGNED_IN_COUNTS = {"const": "positive", "alpha": "at least 0", "beta": "at least 0"}
+
+
+def _template(layout: Layout) -> dict[str, Any]:
+    """Each keyword's nesting for one series, with positions in place of numbers."""
+    s = layout.structure
+    components = range(len(s.ar))
+
+    def by_season(table: NDArray[np.int64], orders: Sequence[int] | None = None) -> list[Any]:
+        rows = [table[k] if orders is None else table[k, :, : orders[k]] for k in components]
+        return [(row if s.period > 1 else row[0]).tolist() for row in rows]
+
+    slopes, lags = layout.weight_slopes[:-1], s.weight_lags or 0
+    template: dict[str, Any] = {
+        "weights": layout.weight.tolist(),
+        "weight_const": slopes[:, 0].tolist(),
+        "weight_ar": slopes[:, 1 : 1 + lags].tolist(),
+        "weight_exog": dict(zip(s.weight_exog, slopes[:, 1 + lags :].T.tolist(), strict=True)),
+        "const": by_season(layout.const),
+        "alpha" if s.counts else "ar": by_season(layout.ar, s.ar),
+        "exog": dict(zip(s.exog, layout.exog[: len(s.ar)].T.tolist(), strict=True)),
+        "sigma2": by_season(layout.sigma2),
+        "arch": by_season(layout.arch, s.arch),
+        "beta" if s.counts else "garch": [present(layout.feedback[k]).tolist() for k in components],
+    }
+    for place, shape in enumerate(s.law.shapes):
+        positions = layout.shape[: len(s.ar), place].tolist()
+        template[shape.name] = positions[0] if shape.is_tail and s.shared_tails else positions
+    used = {parameter.key for parameter in layout.parameters} | {"alpha" if s.counts else "ar"}
+    template = {key: nest for key, nest in template.items() if key in used}
+    if s.panel:
+        template["shared_const"] = template["const"].pop()
+        template["shared_ar"] = template["ar"].pop()
+    return template
+
+
+def _per_series(layout: Layout, key: str) -> bool:
+    panel = layout.structure.panel
+    if key == "weights":
+        return panel == "per-series"
+    return panel is not None and not key.startswith("shared_")
+
+
+def _map_leaves(nest: Any, row: list[float]) -> Any:
+    if isinstance(nest, dict):
+        return {name: _map_leaves(part, row) for name, part in nest.items()}
+    return [_map_leaves(part, row) for part in nest] if isinstance(nest, list) else row[nest]
+
+
+def to_keywords(layout: Layout, values: NDArray[np.float64]) -> dict[str, Any]:
+    rows = values.tolist()
+    return {
+        key: [_map_leaves(nest, row) for row in rows]
+        if _per_series(layout, key)
+        else _map_leaves(nest, rows[0])
+        for key, nest in _template(layout).items()
+    }
+
+
+def regressor_names(key: str, given: Any) -> tuple[str, ...]:
+    """The names in a {name: coefficients} mapping; a [component][regressor] list numbers them."""
+    if given is None:
+        return ()
+    if isinstance(given, Mapping):
+        return tuple(map(str, given))
+    rows = _entries(key, given)
+    return tuple(str(j + 1) for j in range(len(_entries(f"{key}[0]", rows[0])) if rows else 0))
+
+
+def from_keywords(layout: Layout, given: Mapping[str, Any]) -> NDArray[np.float64]:
+    template = _template(layout)
+    given = {key: value for key, value in given.items() if value is not None}
+    if layout.structure.components == 1 and "weights" in template:
+        rows = len(_entries("sigma2", given.get("sigma2", []))) if layout.structure.panel else 1
+        given.setdefault("weights", [[1.0]] * rows if _per_series(layout, "weights") else [1.0])
+    _check_keys(template, given)
+    series = len(_entries("sigma2", given["sigma2"])) if layout.structure.panel else 1
+    if series == 0:
+        raise ValueError("sigma2 is empty: give one entry per series")
+    values = np.empty((series, layout.size))
+    for key in template.keys() & given.keys():
+        if _per_series(layout, key):
+            for j, entry in enumerate(_entries(key, given[key], series)):
+                _fill(f"{key}[{j}]", template[key], entry, values[j : j + 1])
+        else:
+            _fill(key, template[key], given[key], values)
+    check_values(layout, values)
+    return values
+
+
+def _leaves(nest: Any) -> list[Any]:
+    if isinstance(nest, Mapping):
+        nest = list(nest.values())
+    if _is_list(nest):
+        return [leaf for part in nest for leaf in _leaves(part)]
+    return [nest]
+
+
+def _check_keys(template: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    for key in sorted(given.keys() - template.keys()):
+        # Terms that the model lacks may be spelt out, as long as they are empty or zero.
+        idle = key in ("const", "arch", "garch", "beta", "skew", "exog", "weight_exog")
+        if not idle or any(leaf != 0 for leaf in _leaves(given[key])):
+            raise ValueError(f"this model has no {key!r}: it takes {', '.join(template)}")
+    lacking = [key for key, nest in template.items() if key not in given and _leaves(nest)]
+    if lacking:
+        raise ValueError(f"no values were given for {', '.join(lacking)}")
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
+
+
+def _entries(place: str, given: Any, length: int | None = None) -> list[Any]:
+    if not _is_list(given):
+        raise TypeError(f"{place} must be a list, not {given!r}")
+    if length is not None and len(given) != length:
+        raise ValueError(f"{place} must have {length} entries for this model, not {len(given)}")
+    return list(given)
+
+
+def _fill(place: str, nest: Any, given: Any, rows: NDArray[np.float64]) -> None:
+    if isinstance(nest, dict):
+        if isinstance(given, Mapping):
+            for (name, part), entry in zip(nest.items(), given.values(), strict=True):
+                _fill(f"{place}[{name!r}]", part, entry, rows)
+        else:
+            _fill(place, np.transpose(list(nest.values())).tolist(), given, rows)
+    elif not isinstance(nest, list):
+        rows[:, nest] = real_number(place, given)
+    elif len(nest) == 1 and not _is_list(given):
+        _fill(place, nest[0], given, rows)
+    else:
+        for i, entry in enumerate(_entries(place, given, len(nest))):
+            _fill(f"{place}[{i}]", nest[i], entry, rows)
+
+
+def range_fault(layout: Layout, position: int, values: NDArray[np.float64]) -> tuple[int, str]:
+    """The first of `values` that a parameter cannot take, and the rule; -1 if there is none."""
+    s, key = layout.structure, layout.parameters[position].key
+    rules = _SIGNED | _SIGNED_IN_COUNTS if s.counts and not s.log_link else _SIGNED
+    rule, allowed = "finite", np.isfinite(values)
+    if key in rules:
+        rule = rules[key]
+        allowed &= values > 0 if rule == "positive" else values >= 0
+    for shape in s.law.shapes:
+        if shape.name == key:
+            low, high = shape.valid
+            rule = f"above {low:g}" if high == np.inf else f"strictly between {low:g} and {high:g}"
+            allowed &= (low < values) & (values < high)
+    return (-1 if allowed.all() else int(np.argmin(allowed))), rule
+
+
+def check_values(layout: Layout, values: NDArray[np.float64]) -> None:
+    """Refuse a (series, size) matrix that is no process of this layout."""
+    for position in range(layout.size):
+        row, rule = range_fault(layout, position, values[:, position])
+        if row >= 0:
+            names = np.arange(len(layout.labels(range(len(values)))), dtype=float)
+            label = layout.labels(range(len(values)))[int(layout.unflatten(names)[row, position])]
+            raise ValueError(f"{label} must be {rule}, not {values[row, position]:g}")
+    if not layout.structure.logistic:
+        totals = values[:, layout.weight].sum(axis=1)
+        row = int(np.argmax(np.abs(totals - 1)))
+        if abs(totals[row] - 1) > 1e-6:
+            where = f" of series {row}" if layout.structure.panel == "per-series" else ""
+            raise ValueError(f"the weights{where} must sum to 1, not {totals[row]:g}")

@@ -1,0 +1,64 @@
+"""A model with numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast.engine.layout import Layout, layout_of
+from mixfast.engine.structure import Structure
+from mixfast.results.keywords import to_keywords
+
+if TYPE_CHECKING:
+    from mixfast.models.base import Model
+
+
+class Process:
+    """A model with values for its parameters. Made by `model.with_params` and by a fit."""
+
+    def __init__(
+        self,
+        model: Model,
+        structure: Structure,
+        values: NDArray[np.float64],
+        ids: tuple[Hashable, ...] | None = None,
+    ) -> None:
+        self.model = model
+        self._structure = structure  # the model's, with the names of any regressors
+        self._values = values  # (series, size), as engine/layout.py describes
+        self._ids = tuple(range(len(values))) if ids is None and structure.panel else ids
+
+    @property
+    def _layout(self) -> Layout:
+        return layout_of(self._structure)
+
+    @property
+    def params(self) -> pd.Series:
+        """The parameters by label."""
+        return self._labelled(self._values, "params")
+
+    def _labelled(self, values: NDArray[np.float64], name: str) -> pd.Series:
+        return pd.Series(self._layout.flatten(values), self._layout.labels(self._ids), name=name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keyword arguments that `model.with_params` turns into this process."""
+        return to_keywords(self._layout, self._values)
+
+    def __repr__(self) -> str:
+        if len(self._values) > 5:
+            return f"<Process of {self.model!r} for {len(self._values)} series>"
+        arguments = ", ".join(f"{key}={value}" for key, value in self.to_dict().items())
+        return f"{self.model!r}.with_params({arguments})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Process):
+            return NotImplemented
+        same_shape = (self._structure, self._ids) == (other._structure, other._ids)
+        return same_shape and np.array_equal(self._values, other._values)
+
+    def __hash__(self) -> int:
+        return hash((self._structure, self._ids))
