@@ -1,0 +1,68 @@
+"""Plain threads for compiled code that runs without the GIL."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from mixfast.checks import whole_number
+from mixfast.limits import MAX_THREADS
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def worker_count(n_jobs: int | None) -> int:
+    """The threads that `n_jobs` asks for, never more than the usable cores.
+
+    None and -1 mean all cores, -2 all but one, and so on.
+    """
+    cores = usable_cores()
+    if n_jobs is None:
+        return cores
+    n_jobs = whole_number("n_jobs", n_jobs, -MAX_THREADS, MAX_THREADS)
+    if n_jobs == 0:
+        raise ValueError("n_jobs must not be 0: give a number of threads, or -1 for all cores")
+    return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
+
+
+def result_of(future: Any) -> Any:
+    """Wait for a future in short steps, so that Ctrl-C is heard on every platform."""
+    while True:
+        try:
+            return future.result(timeout=0.2)
+        except TimeoutError:
+            if future.done():  # it ended just now, or the error is the task's own
+                return future.result()
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None = None
+) -> Iterator[Result]:
+    """Yield `function(item)` in order, with a few items in flight per thread.
+
+    An error or Ctrl-C drops the items that have not started, and does not wait for the rest.
+    """
+    workers = worker_count(n_jobs)
+    if workers == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="mixfast")
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) >= 8 * workers:
+                yield result_of(pending.popleft())
+        while pending:
+            yield result_of(pending.popleft())
+    finally:
+        pool.shutdown(wait=not pending, cancel_futures=True)
