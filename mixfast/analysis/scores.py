@@ -1,0 +1,62 @@
+"""Losses of forecasts, and tests on them. NaN marks a forecast that was not scored."""
+
+import numpy as np
+from scipy import special
+
+from mixfast.analysis.statistics import Array, Outcome, chi_squared
+
+_UNKNOWN = Outcome(np.nan, np.nan)
+
+
+def pinball(actual: Array, quantile: Array, level: float) -> Array:
+    return np.asarray((actual - quantile) * (level - (actual < quantile)))
+
+
+def _bernoulli(hits: float, total: float, rate: float | None = None) -> float:
+    """The log-likelihood of `hits` in `total` trials, at its maximum unless `rate` is given."""
+    rate = hits / max(total, 1) if rate is None else rate
+    return float(special.xlogy(hits, rate) + special.xlog1py(total - hits, -rate))
+
+
+def kupiec(hits: Array, rate: float) -> Outcome:
+    """Whether a value at risk is breached (1, else 0) as often as its `rate` promises."""
+    total, count = np.sum(~np.isnan(hits)), np.nansum(hits)
+    if not total:
+        return _UNKNOWN
+    return chi_squared(2 * (_bernoulli(count, total) - _bernoulli(count, total, rate)), 1)
+
+
+def independence(hits: Array) -> Outcome:
+    """Whether a breach makes the next one more or less likely (Christoffersen 1998)."""
+    before, after = hits[:-1], hits[1:]
+    following = [after[(before == state) & ~np.isnan(after)] for state in (0, 1)]
+    counts, totals = [part.sum() for part in following], [len(part) for part in following]
+    if not sum(totals):
+        return _UNKNOWN
+    apart = sum(map(_bernoulli, counts, totals))
+    return chi_squared(2 * (apart - _bernoulli(sum(counts), sum(totals))), 1)
+
+
+def christoffersen(hits: Array, rate: float) -> Outcome:
+    """Conditional coverage: the right rate and independence together."""
+    return chi_squared(kupiec(hits, rate).statistic + independence(hits).statistic, 2)
+
+
+def diebold_mariano(difference: Array, h: int = 1) -> Outcome:
+    """Whether a difference of h-step losses has mean 0, two-sided.
+
+    With the small-sample factor and the t law of Harvey, Leybourne and Newbold (1997).
+    """
+    n = int(np.sum(~np.isnan(difference)))
+    if n <= h + 1 or np.isinf(difference).any():
+        return _UNKNOWN
+    mean = np.nanmean(difference)
+    centred = np.nan_to_num(difference - mean)
+    if not centred.any():
+        return _UNKNOWN
+    covariances = np.array([centred[k:] @ centred[: len(centred) - k] for k in range(h)]) / n
+    variance = 2 * covariances.sum() - covariances[0]
+    if variance <= 0:  # Bartlett's weights keep it positive
+        variance = 2 * covariances @ (1 - np.arange(h) / h) - covariances[0]
+    statistic = mean / np.sqrt(variance / n) * np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
+    return Outcome(float(statistic), float(2 * special.stdtr(n - 1, -abs(statistic))))

@@ -1,0 +1,123 @@
+"""Tests for whether a series needs a regular or a seasonal difference. NaN marks a gap."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mixfast.analysis.statistics import Array, Outcome, lagged
+
+# MacKinnon (1994), without and with a trend: the range of the approximation, the point where
+# its two polynomials meet, and their coefficients from the constant up.
+_MACKINNON = {
+    False: (
+        -18.83,
+        2.74,
+        -1.61,
+        (2.1659, 1.4412, 0.038269),
+        (1.7339, 0.93202, -0.12745, -0.010368),
+    ),
+    True: (-16.18, 0.7, -2.89, (3.2512, 1.6047, 0.049588), (2.5261, 0.61654, -0.37956, -0.060285)),
+}
+
+
+class _Regression(NamedTuple):
+    slopes: Array
+    t_values: Array
+    aic: float
+
+
+def _complete(*columns: Array) -> Array:
+    """The rows without a gap, of columns that all end at the same time."""
+    length = min(len(column) for column in columns)
+    table = np.column_stack([column[len(column) - length :] for column in columns])
+    return np.asarray(table[~np.isnan(table).any(axis=1)])
+
+
+def _regress(table: Array) -> _Regression:
+    """The first column on the others. The t-values are NaN if the fit is singular or exact."""
+    target, regressors = table[:, 0], table[:, 1:]
+    n, width = regressors.shape
+    norms = np.linalg.norm(regressors, axis=0)
+    unknown = np.full(width, np.nan)
+    if n < width + 3 or not norms.all():
+        return _Regression(unknown, unknown, np.inf)
+    left, singular, right = np.linalg.svd(regressors / norms, full_matrices=False)
+    if singular[-1] < 1e-10:
+        return _Regression(unknown, unknown, np.inf)
+    slopes = right.T @ (left.T @ target / singular) / norms
+    squares = np.sum((target - regressors @ slopes) ** 2)
+    if squares <= 1e-20 * (target @ target):
+        return _Regression(slopes, unknown, np.inf)
+    errors = np.sqrt(squares / (n - width) * np.sum((right.T / singular) ** 2, axis=1)) / norms
+    return _Regression(slopes, slopes / errors, n * np.log(squares) + 2 * width)
+
+
+def trend_t_value(y: Array) -> float:
+    """The t-value of a linear trend, shrunk for the first autocorrelation of its residuals."""
+    time = np.arange(len(y), dtype=float)
+    line = _regress(_complete(y - np.nanmean(y), time, np.ones(len(y))))
+    residuals = y - np.nanmean(y) - line.slopes[0] * time - line.slopes[1]
+    rho = np.clip(_regress(_complete(residuals, residuals[:-1])).slopes[0], 0, 0.99)
+    return float(line.t_values[0] * np.sqrt((1 - rho) / (1 + rho)))
+
+
+def dickey_fuller(y: Array, *, trend: bool = True, lags: int | None = None) -> Outcome:
+    """The augmented test of a unit root; AIC chooses the lags unless they are given."""
+    n, level, change = len(y), y - np.nanmean(y), np.diff(y)
+    fixed = [np.ones(n), np.arange(n, dtype=float)][: 1 + trend]
+
+    def table(lags: int) -> Array:
+        return _complete(change, level[:-1], *fixed, lagged(change, lags)[:, 1:])
+
+    if lags is None:
+        most = max(min(int(np.ceil(12 * (n / 100) ** 0.25)), n // 2 - len(fixed) - 1), 0)
+        while most and len(table(most)) < most + len(fixed) + 4:
+            most //= 2
+        # The triangle of one QR holds the residual sums of all the nested regressions.
+        common = table(most)
+        if len(common) < common.shape[1]:
+            return Outcome(np.nan, np.nan)
+        parts = np.linalg.qr(np.roll(common, -1, axis=1), mode="r")[:, -1] ** 2
+        squares = np.cumsum(parts[::-1])[::-1][1 + len(fixed) :]
+        with np.errstate(divide="ignore"):
+            lags = int(np.argmin(len(common) * np.log(squares) + 2 * np.arange(most + 1)))
+    statistic = float(_regress(table(lags)).t_values[0])
+    low, high, switch, lower, upper = _MACKINNON[trend]
+    if statistic < low or statistic > high:
+        return Outcome(statistic, float(statistic > high))
+    probit = np.polynomial.polynomial.polyval(statistic, lower if statistic <= switch else upper)
+    return Outcome(statistic, float(special.ndtr(probit)))
+
+
+class Ocsb(NamedTuple):
+    regular: float  # the t-value that speaks against a regular difference when very negative
+    seasonal: float  # the same for a seasonal difference
+    critical: float  # the 5% point of `seasonal`
+
+    @property
+    def needs_seasonal_difference(self) -> bool:
+        return self.seasonal > self.critical
+
+
+def ocsb(y: Array, period: int, lags: int | None = None) -> Ocsb:
+    """The regression of Osborn, Chui, Smith and Birchenhall (1988); AIC chooses 0 to 3 lags."""
+    regular, seasonal = np.diff(y), y[period:] - y[:-period]
+    both = np.diff(seasonal)
+
+    def regression(lags: int, held_back: int) -> _Regression:
+        rows = lagged(both, held_back)
+        rows = np.where(np.isnan(rows).any(axis=1, keepdims=True), np.nan, rows[:, : lags + 1])
+        *ar, const = _regress(_complete(rows, np.ones(len(rows)))).slopes
+        weights = np.r_[1.0, np.negative(ar)]
+        last_seasonal = (lagged(seasonal, lags) @ weights - const)[:-1]
+        last_regular = (lagged(regular, lags) @ weights - const)[:-period]
+        return _regress(_complete(rows, last_seasonal, last_regular))
+
+    if lags is None:
+        lags = int(np.argmin([regression(lag, 3).aic for lag in range(4)]))
+    t_values = regression(lags, lags).t_values
+    # Hyndman and co-authors' curve through simulated critical values.
+    x = np.log(period) - 0.7656451
+    critical = -0.2937411 * np.exp(-0.2850853 * x - 0.05983644 * x**2) - 1.652202
+    return Ocsb(float(t_values[-2]), float(t_values[-1]), float(critical))
