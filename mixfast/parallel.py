@@ -1,9 +1,12 @@
 """Plain threads for compiled code that runs without the GIL."""
 
+import contextlib
 import os
+import queue
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
 from mixfast.checks import whole_number
@@ -34,6 +37,42 @@ def worker_count(n_jobs: int | None) -> int:
     return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
 
 
+class Threads(Executor):
+    """A pool whose threads never hold up the process's exit, as compiled code cannot be stopped."""
+
+    def __init__(self, workers: int) -> None:
+        self._max_workers = workers
+        self._queue: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+
+    def submit(self, function: Callable[..., Result], /, *args: Any, **kw: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        self._queue.put((future, function, args, kw))
+        if len(self._threads) < self._max_workers:
+            thread = threading.Thread(target=self._work, name="mixfast", daemon=True)
+            thread.start()
+            self._threads.append(thread)
+        return future
+
+    def _work(self) -> None:
+        for future, function, args, kw in iter(self._queue.get, None):
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function(*args, **kw))
+                except BaseException as error:
+                    future.set_exception(error)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        with contextlib.suppress(queue.Empty):
+            while cancel_futures:
+                if waiting := self._queue.get_nowait():
+                    waiting[0].cancel()
+        for _ in range(self._max_workers):
+            self._queue.put(None)
+        for thread in self._threads if wait else ():
+            thread.join()
+
+
 def result_of(future: Any) -> Any:
     """Wait for a future in short steps, so that Ctrl-C is heard on every platform."""
     while True:
@@ -55,7 +94,7 @@ def thread_map(
     if workers == 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="mixfast")
+    pool = Threads(workers)
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -64,5 +103,6 @@ def thread_map(
                 yield result_of(pending.popleft())
         while pending:
             yield result_of(pending.popleft())
+        pool.shutdown()
     finally:
-        pool.shutdown(wait=not pending, cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,179 @@
+"""The one runner: numbered items, worked in chunks on threads, an executor or a Dask cluster.
+
+    with Runner("study", design, total=reps, unit="replications", checkpoint=path) as runner:
+        for start, stop, arrays in runner.run(0, reps, make_task):
+            ...
+
+`make_task(start, stop)` gives a picklable callable without arguments, which returns a dict of
+arrays of any shapes. An item's result must not depend on the chunk that it falls in, since chunks
+are sized by the clock. Input that is read in parts calls `run` once for each part.
+"""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple, Self
+
+from mixfast.checks import whole_number
+from mixfast.limits import MAX_THREADS
+from mixfast.parallel import Threads, result_of, worker_count
+from mixfast.progress import progress_bar
+from mixfast.runs.checkpoint import Arrays, Checkpoint
+
+Task = Callable[[], Arrays]
+
+_CHUNKS_PER_WORKER = 4
+_THREAD_SECONDS = 0.1  # per chunk: long enough to hide Python, short enough to lose little
+_EXECUTOR_SECONDS = 0.5
+_GROWTH = 8
+
+
+class _Chunk(NamedTuple):
+    start: int
+    stop: int
+    future: Any  # None for a chunk in the checkpoint
+
+
+class Runner:
+    """Runs chunks in parallel and hands back their results in order.
+
+    Args:
+        kind: What is run, such as "study"; a checkpoint of another kind is refused.
+        design: JSON data that decides the results; a checkpoint with other data is refused.
+        total: The number of items in all, where known, for the progress bar.
+        unit: The items' name on the progress bar.
+        chunk_size: Items per chunk. By default it follows the measured time per item.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        design: Mapping[str, Any],
+        *,
+        total: int | None = None,
+        unit: str = "items",
+        n_jobs: int | None = None,
+        executor: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = True,
+        chunk_size: int | None = None,
+    ) -> None:
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise TypeError(
+                "executor must be a concurrent.futures.Executor or a Dask client, "
+                f"not {type(executor).__name__}"
+            )
+        if chunk_size is not None:
+            chunk_size = whole_number("chunk_size", chunk_size, 1)
+        self._chunk_size = chunk_size
+        self._workers = worker_count(n_jobs)
+        self._counted = -float("inf")
+        self._executor = executor
+        self._is_dask = hasattr(executor, "scheduler_info")
+        self._seconds = _THREAD_SECONDS if executor is None else _EXECUTOR_SECONDS
+        self._pending: deque[_Chunk] = deque()
+        self._stream = ""
+        self.resumed = 0  # the items that came from the checkpoint
+        with ExitStack() as stack:
+            self._store = None if checkpoint is None else Checkpoint(checkpoint, kind, design)
+            if self._store:
+                stack.callback(self._store.close)
+            self._advance = stack.enter_context(progress_bar(unit, total, progress))
+            if executor is None:
+                self._executor = pool = Threads(self._workers)
+                stack.push(lambda error, *_: pool.shutdown(error is None, cancel_futures=True))
+            elif not self._is_dask:
+                asked = n_jobs if n_jobs and n_jobs > 0 else self._workers
+                self._workers = min(getattr(executor, "_max_workers", asked), MAX_THREADS)
+            stack.callback(self._abandon)
+            self._resources = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._resources.__exit__(*error)
+
+    def run(
+        self,
+        start: int,
+        stop: int,
+        make_task: Callable[[int, int], Task],
+        *,
+        stream: str = "",
+        largest: int = 8192,
+    ) -> Iterator[tuple[int, int, Arrays]]:
+        """Yield (start, stop, arrays) for chunks that cover the items `start` to `stop`, in order.
+
+        Each `stream` numbers its items afresh in the checkpoint. `largest` caps a chunk's items.
+        """
+        self._abandon()
+        self._stream, pending, store = stream, self._pending, self._store
+        size = 1
+        while start < stop or pending:
+            workers = self._worker_count()
+            while start < stop and len(pending) < _CHUNKS_PER_WORKER * workers:
+                stored = (store and store.next_span(stream, start, stop)) or (stop, stop)
+                if stored[0] == start:
+                    pending.append(_Chunk(*stored, None))
+                else:
+                    # Chunks shrink towards the end, so that the workers finish together.
+                    share = max(size // _GROWTH, (stop - start) // (2 * workers), 1)
+                    end = min(start + (self._chunk_size or min(size, share, largest)), stored[0])
+                    pending.append(_Chunk(start, end, self._submit(make_task(start, end))))
+                start = pending[-1].stop
+            first, last, future = pending[0]
+            if future is not None:
+                arrays, seconds = result_of(future)
+                size = max(1, int((last - first) * min(_GROWTH, self._seconds / (seconds + 1e-9))))
+                if store:
+                    store.save(stream, first, last, arrays)
+            elif store:
+                arrays = store.load(stream, first, last)
+                self.resumed += last - first
+            pending.popleft()
+            self._advance(last - first)
+            yield first, last, arrays
+
+    def _submit(self, task: Task) -> Any:
+        if self._is_dask:
+            # Wrapped, so that Dask neither hashes the task nor looks inside it.
+            return self._executor.submit(_Timed(task), pure=False)
+        return self._executor.submit(_Timed(task))
+
+    def _worker_count(self) -> int:
+        if self._is_dask and time.monotonic() > self._counted + 2:  # clusters grow and shrink
+            self._workers = max(1, sum(self._executor.nthreads().values()))
+            self._counted = time.monotonic()
+        return self._workers
+
+    def _abandon(self) -> None:
+        """After Ctrl-C or an error: cancel what is waiting, and keep what has finished."""
+        chunks = [chunk for chunk in self._pending if chunk.future is not None]
+        self._pending.clear()
+        finished = [chunk for chunk in chunks if chunk.future.done()]
+        waiting = [chunk.future for chunk in chunks if not chunk.future.done()]
+        deadline = time.monotonic() + 0.4
+        # Whatever fails here would hide the error that is on its way to the caller.
+        with suppress(Exception):
+            if self._is_dask and waiting:
+                self._executor.cancel(waiting)
+            for future in () if self._is_dask else waiting:
+                future.cancel()
+        for start, stop, future in finished:
+            if self._store and time.monotonic() < deadline:
+                with suppress(Exception):
+                    self._store.save(self._stream, start, stop, future.result(timeout=0.2)[0])
+
+
+class _Timed:
+    __name__ = "mixfast"  # the task's name on Dask's dashboard
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    def __call__(self) -> tuple[Arrays, float]:
+        began = time.perf_counter()
+        return self.task(), time.perf_counter() - began
