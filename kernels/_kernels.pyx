@@ -5,3 +5,4 @@ import os
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 include "variant.pxi"
+include "density.pxi"

@@ -61,5 +61,6 @@ double count_constant(double y);
 /* Call after `shape` changes and before `density`. */
 DECLARE_VARIANTS(void, prepare_law, (Law * law));
 DECLARE_VARIANTS(void, density, (Law * law, const DensityBlock *block));
+DECLARE_VARIANTS(void, elementary, (int64_t which, int64_t rows, double *column));
 
 #endif

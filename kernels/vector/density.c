@@ -1,6 +1,8 @@
 #include "density.h"
 
-#include "simd.h"
+#include <string.h>
+
+#include "laws.h"
 
 INLINE void normal(const DensityBlock *given, const int varying, const int derivatives) {
     const DensityBlock b = *given;
@@ -23,10 +25,42 @@ INLINE void normal(const DensityBlock *given, const int varying, const int deriv
     }
 }
 
-void VARIANT(prepare_law)(Law *law) { (void)law; }
+void VARIANT(prepare_law)(Law *law) {
+    if (law->kind == LAW_NORMAL) return;
+    Prepared *prepared = (Prepared *)law->memory;
+    if (prepared->kind == law->kind && !memcmp(prepared->shape, law->shape, sizeof law->shape))
+        return;
+    prepared->kind = law->kind;
+    memcpy(prepared->shape, law->shape, sizeof law->shape);
+    switch (law->kind) {
+    case LAW_T:
+    case LAW_SKEW_T: VARIANT(prepare_student)(law); break;
+    case LAW_SLASH:
+    case LAW_SKEW_SLASH: VARIANT(prepare_slash)(law); break;
+    case LAW_SKEW_NORMAL: VARIANT(prepare_skew_normal)(law); break;
+    case LAW_CONTAMINATED:
+    case LAW_SKEW_CONTAMINATED: VARIANT(prepare_contaminated)(law); break;
+    case LAW_NEGBIN:
+    case LAW_NEGBIN_LOG: VARIANT(prepare_negbin)(law); break;
+    }
+}
 
 void VARIANT(density)(Law *law, const DensityBlock *block) {
-    (void)law;
-    if (block->variance) block->derivatives ? normal(block, 1, 1) : normal(block, 1, 0);
-    else block->derivatives ? normal(block, 0, 1) : normal(block, 0, 0);
+    StandardLaw *standard;
+    int shapes, skewed = 0;
+    switch (law->kind) {
+    case LAW_NORMAL:
+        if (block->variance) block->derivatives ? normal(block, 1, 1) : normal(block, 1, 0);
+        else block->derivatives ? normal(block, 0, 1) : normal(block, 0, 0);
+        return;
+    case LAW_T: standard = VARIANT(student), shapes = 1; break;
+    case LAW_SLASH: standard = VARIANT(slash), shapes = 1; break;
+    case LAW_CONTAMINATED: standard = VARIANT(contaminated), shapes = 2; break;
+    case LAW_SKEW_NORMAL: standard = VARIANT(skew_normal), shapes = 1, skewed = 1; break;
+    case LAW_SKEW_T: standard = VARIANT(skew_student), shapes = 2, skewed = 1; break;
+    case LAW_SKEW_SLASH: standard = VARIANT(skew_slash), shapes = 2, skewed = 1; break;
+    case LAW_SKEW_CONTAMINATED: standard = VARIANT(skew_contaminated), shapes = 3, skewed = 1; break;
+    default: VARIANT(count_density)(law, block); return;
+    }
+    VARIANT(location_scale)(law, block, standard, shapes, skewed);
 }

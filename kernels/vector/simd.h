@@ -65,6 +65,54 @@ INLINE vec vsqrt(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
 INLINE double sum_lanes(vec x) { return x[0] + x[1]; }
 #endif
 
+/* Rows i < LANES of a square block become its columns. */
+INLINE void transpose(vec *rows) {
+#if LANES == 8
+    vec pairs[8], quads[8];
+    UNROLL for (int i = 0; i < 8; i += 2) {
+        pairs[i] = _mm512_unpacklo_pd(rows[i], rows[i + 1]);
+        pairs[i + 1] = _mm512_unpackhi_pd(rows[i], rows[i + 1]);
+    }
+    UNROLL for (int i = 0; i < 8; i++) {
+        vec low = pairs[i & 5], high = pairs[i | 2];
+        quads[i] = i & 2 ? _mm512_shuffle_f64x2(low, high, 0xdd) : _mm512_shuffle_f64x2(low, high, 0x88);
+    }
+    UNROLL for (int i = 0; i < 4; i++) {
+        rows[i] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0x88);
+        rows[i + 4] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0xdd);
+    }
+#elif LANES == 4
+    vec a = _mm256_unpacklo_pd(rows[0], rows[1]), b = _mm256_unpackhi_pd(rows[0], rows[1]);
+    vec c = _mm256_unpacklo_pd(rows[2], rows[3]), d = _mm256_unpackhi_pd(rows[2], rows[3]);
+    rows[0] = _mm256_permute2f128_pd(a, c, 0x20), rows[1] = _mm256_permute2f128_pd(b, d, 0x20);
+    rows[2] = _mm256_permute2f128_pd(a, c, 0x31), rows[3] = _mm256_permute2f128_pd(b, d, 0x31);
+#else
+    vec a = rows[0], b = rows[1];
+    rows[0] = (vec){a[0], b[0]}, rows[1] = (vec){a[1], b[1]};
+#endif
+}
+
+/* table[index mod 16] in each lane. */
+INLINE vec lookup16(const double *table, ivec index) {
+#if LANES == 8
+    return _mm512_permutex2var_pd(load(table), (__m512i)index, load(table + 8));
+#else
+    vec found;
+    UNROLL for (int i = 0; i < LANES; i++) found[i] = table[index[i] & 15];
+    return found;
+#endif
+}
+
+/* 1 / sqrt(x) for positive, normal x. */
+INLINE vec vrsqrt(vec x) {
+#if LANES == 8
+    vec guess = _mm512_rsqrt14_pd(x), miss = 1.0 - (x * guess) * guess;
+    return guess + (guess * miss) * (0.5 + miss * (0.375 + miss * 0.3125));
+#else
+    return 1.0 / vsqrt(x);
+#endif
+}
+
 #define LOG_2_HIGH 0x1.62e42fee00000p-1
 #define LOG_2_LOW 0x1.a39ef35793c76p-33
 #define LOG_2PI 1.8378770664093454836
@@ -104,7 +152,14 @@ INLINE vec vexp(vec x) {
     return if_less(x, splat(-708), splat(0), vexp_in_range(clamped));
 }
 
-/* log((1 + s) / (1 - s)) - 2s, for |s| < 0.1716. */
+/* exp(x) - 1, to full relative accuracy near 0. */
+INLINE vec vexpm1(vec x) {
+    vec series = splat(1);
+    UNROLL for (int n = 12; n > 1; n--) series = 1.0 + x * (1.0 / n) * series;
+    return if_less(vabs(x), splat(0.25), x * series, vexp(x) - 1.0);
+}
+
+/* log((1 + s) / (1 - s)) - 2s, for |s| < 0.21. */
 INLINE vec log_ratio_tail(vec s) {
     vec q = s * s, q2 = q * q, q4 = q2 * q2;
     vec low = (2.0 / 3 + q * (2.0 / 5)) + q2 * (2.0 / 7 + q * (2.0 / 9));

@@ -47,7 +47,7 @@ def _skew_normal(z, skew):
 
 def _skew_slash(z, skew, nu):
     # With sqrt(u) = 1 / (1 + exp(-s)), the trapezoid rule in s converges geometrically.
-    step = 0.3 / np.sqrt(1 + min(nu, 200) / 2)
+    step = 0.16 / np.sqrt(1 + min(nu, 200) / 8)
     reach = np.log1p(np.max(np.abs(z), initial=0) * (1 + abs(skew)))
     s = np.arange(-20 - reach, 36 + np.log1p(nu), step)
     weight = (2 * nu + 1) * special.log_expit(s) + special.log_expit(-s)

@@ -1,0 +1,132 @@
+/* Count laws, as deviances from the saturated Poisson (Loader 2000), so that nothing cancels. */
+#include "laws.h"
+
+/* Intensities are kept where their squares and inverse squares are finite. */
+#define LEAST_INTENSITY 1e-130
+#define LOG_REACH 290.0
+
+/* y log(y / mean) + mean - y, for y >= 0 and mean > 0. `gap` is y - mean, found by the caller. */
+INLINE vec deviance(vec y, vec mean, vec gap) {
+    const uint64_t bias = (uint64_t)2048 << 52;
+    vec positive = vmax(y, splat(1e-300));
+    /* Scaling the mean by 2^k brings the ratio near 1 with no division. */
+    uvec biased = ((uvec)positive - (uvec)mean + (bias + ((uint64_t)1 << 51))) >> 52;
+    vec k = (vec)(biased | (uvec)splat(ROUNDER)) - (ROUNDER + 2048);
+    vec scaled = (vec)((uvec)mean + (biased << 52) - bias);
+    vec size = vabs(k), half = splat(0.5);
+    vec s = if_less(size, half, gap, positive - scaled) / (positive + scaled);
+    vec leading = if_less(size, half, s * gap, y * (k * M_LN2 + 2.0 * s) - gap);
+    return leading + y * log_ratio_tail(s);
+}
+
+/* The intensity, and how far a log intensity lies beyond LOG_REACH. */
+INLINE vec intensity_of(vec value, vec *beyond, const int logged) {
+    if (!logged) return vmax(splat(LEAST_INTENSITY), value);
+    vec within = vmin(splat(LOG_REACH), vmax(splat(-LOG_REACH), value));
+    *beyond = value - within;
+    return vexp_in_range(within);
+}
+
+INLINE void poisson(const DensityBlock *given, const int logged, const int derivatives) {
+    const DensityBlock b = *given;
+    for (int64_t t = 0; t < b.rows; t += LANES) {
+        vec beyond, y = load(b.count + t), mean = intensity_of(load(b.value + t), &beyond, logged);
+        vec gap = y - mean, value = load(b.count_constant + t) - deviance(y, mean, gap);
+        store(b.log_density + t, logged ? value + beyond * gap : value);
+        if (!derivatives) continue;
+        vec inverse = 1.0 / mean;
+        store(b.first[0] + t, logged ? gap : gap * inverse);
+        store(b.second[0] + t, logged ? -mean : -y * inverse * inverse);
+    }
+}
+
+typedef struct {
+    vec value, first, second;
+} Curves;
+
+/* lgamma(x) less Stirling's formula, for x >= SMALL_COUNTS, given r = 1 / x. */
+INLINE Curves stirling_error(vec r) {
+    static const double series[5] = {1.0 / 12, -1.0 / 360, 1.0 / 1260, -1.0 / 1680, 1.0 / 1188};
+    vec q = r * r, value = splat(series[4]), first = 9.0 * value, second = 90.0 * value;
+    UNROLL for (int i = 3; i >= 0; i--) {
+        value = value * q + series[i];
+        first = first * q + (2 * i + 1) * series[i];
+        second = second * q + (2 * i + 1) * (2 * i + 2) * series[i];
+    }
+    return (Curves){r * value, -q * first, q * r * second};
+}
+
+void VARIANT(prepare_negbin)(Law *law) {
+    PreparedNegbin *p = (PreparedNegbin *)law->memory;
+    double size = law->shape[0], *columns[3] = {p->value, p->first, p->second}, at_size[3];
+    int small = size < SMALL_COUNTS;
+    for (int y = 0; y < SMALL_COUNTS; y += LANES) {
+        vec x = size + (lane_numbers() + (double)y), r = 1.0 / x;
+        Curves error = stirling_error(r);
+        if (small) { /* the step from x + 1 down to x */
+            vec logarithm = vlog1p(r), both = r / (x + 1.0);
+            error = (Curves){(x + 0.5) * logarithm - 1.0, logarithm - (x + 0.5) * both,
+                             0.5 * both * both};
+        }
+        store(p->value + y, error.value), store(p->first + y, error.first);
+        store(p->second + y, error.second);
+    }
+    Curves top = stirling_error(splat(1 / (size + SMALL_COUNTS)));
+    double above[3] = {top.value[0], top.first[0], top.second[0]};
+    for (int c = 0; c < 3; c++) {
+        for (int y = SMALL_COUNTS - 1; small && y >= 0; y--) above[c] = columns[c][y] += above[c];
+        at_size[c] = columns[c][0];
+        for (int y = 0; y < SMALL_COUNTS; y++) columns[c][y] -= at_size[c];
+    }
+    p->at_size = (Curve){at_size[0], at_size[1], at_size[2]};
+}
+
+INLINE void negbin(const Law *law, const DensityBlock *given, const int logged,
+                   const int derivatives) {
+    const DensityBlock b = *given;
+    const PreparedNegbin *p = (const PreparedNegbin *)law->memory;
+    const double size = law->shape[0], inverse_size = 1 / size;
+    const vec few = splat(SMALL_COUNTS);
+    /* Two loops, each short enough for its turns to overlap: first what the intensity leaves alone. */
+    for (int64_t t = 0; t < b.rows; t += LANES) {
+        vec y = load(b.count + t), r = 1.0 / (y + size), ratio = y * inverse_size;
+        ivec index = (ivec)(y + ROUNDER);
+        Curves error = stirling_error(r);
+        vec value = if_less(y, few, lookup16(p->value, index), error.value - p->at_size.value);
+        store(b.log_density + t, load(b.count_constant + t) + value - 0.5 * vlog1p(ratio));
+        if (!derivatives) continue;
+        vec first = if_less(y, few, lookup16(p->first, index), error.first - p->at_size.first);
+        vec second = if_less(y, few, lookup16(p->second, index), error.second - p->at_size.second);
+        store(b.first[1] + t, first + 0.5 * ratio * r);
+        store(b.second[PAIR(1, 1)] + t, second - 0.5 * ratio * r * (r + inverse_size));
+    }
+    for (int64_t t = 0; t < b.rows; t += LANES) {
+        vec beyond, y = load(b.count + t), mean = intensity_of(load(b.value + t), &beyond, logged);
+        vec r = 1.0 / (mean + size), growth = (y + size) * r, excess = (y - mean) * r;
+        vec gap = size * excess, of_size = deviance(splat(size), size * growth, -gap);
+        vec value = load(b.log_density + t) - of_size - deviance(y, mean * growth, gap);
+        store(b.log_density + t, logged ? value + beyond * gap : value);
+        if (!derivatives) continue;
+        vec inverse = 1.0 / mean, share = size * r;
+        store(b.first[0] + t, logged ? gap : gap * inverse);
+        store(b.second[0] + t,
+              -share * (logged ? mean * growth : (y * inverse + excess) * inverse));
+        store(b.second[PAIR(1, 0)] + t, logged ? excess * (mean * r) : excess * r);
+        store(b.first[1] + t, load(b.first[1] + t) - of_size * inverse_size);
+        store(b.second[PAIR(1, 1)] + t,
+              load(b.second[PAIR(1, 1)] + t) + excess * excess / (y + size));
+    }
+}
+
+void VARIANT(count_density)(Law *law, const DensityBlock *b) {
+    switch (law->kind) {
+    case LAW_POISSON: b->derivatives ? poisson(b, 0, 1) : poisson(b, 0, 0); break;
+    case LAW_POISSON_LOG: b->derivatives ? poisson(b, 1, 1) : poisson(b, 1, 0); break;
+    case LAW_NEGBIN: b->derivatives ? negbin(law, b, 0, 1) : negbin(law, b, 0, 0); break;
+    case LAW_NEGBIN_LOG: b->derivatives ? negbin(law, b, 1, 1) : negbin(law, b, 1, 0); break;
+    case LAW_ZERO:
+        for (int64_t t = 0; t < b->rows; t += LANES)
+            store(b->log_density + t,
+                  if_less(load(b->count + t), splat(0.5), splat(0), splat(LOG_ZERO)));
+    }
+}
