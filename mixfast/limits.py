@@ -9,3 +9,4 @@ MAX_PARAMETERS = 4096
 MAX_STARTS = 100_000
 MAX_NOTATION_LENGTH = 2000
 MAX_THREADS = 4096
+MAX_COUNT = 2**53  # floats hold every whole number up to here

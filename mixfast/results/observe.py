@@ -1,0 +1,309 @@
+"""From a user's data to checked observations."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast.checks import one_of
+from mixfast.engine.structure import Structure
+from mixfast.limits import MAX_COUNT
+from mixfast.results.calendar import Calendar
+from mixfast.results.columns import listed, split_series
+from mixfast.results.observations import Observations
+from mixfast.results.panels import as_collection, split_panel, table_rows
+from mixfast.results.placing import Placement, place, place_after
+from mixfast.results.regressors import read_regressors
+
+_POSITIONS = Calendar()
+_MISSING = ("raise", "skip")
+_SKIP = "or pass missing='skip' to leave out the terms that touch it"
+
+
+def observe(
+    data: Any,
+    structure: Structure,
+    *,
+    missing: str = "raise",
+    exog: Any = None,
+    weight_exog: Any = None,
+) -> Observations:
+    """Check `data` and put it on a regular grid of times. The input is never changed.
+
+    Regressors are the columns that `structure` names, or all that are given if it names none.
+    """
+    if type(missing) is not str or missing not in _MISSING:
+        one_of("missing", missing, _MISSING)
+    if structure.panel:
+        _refuse_regressors(exog, weight_exog, "PanelMAR takes no regressors")
+        return _observe_panel(data, structure, missing)
+    if type(data) is np.ndarray and data.ndim == 1 and data.dtype.kind in "fi":
+        y, times, name = data.astype(np.float64), None, None
+    else:
+        y, times, name = split_series(data)
+    if not len(y):
+        raise ValueError("the series is empty")
+    placement = None if times is None else place(times, structure.period)
+    return _checked(y, times, placement, structure, missing, exog, weight_exog, name)
+
+
+def _checked(
+    y: NDArray[np.float64],
+    times: pd.Index | None,
+    placement: Placement | None,
+    structure: Structure,
+    missing: str,
+    exog: Any,
+    weight_exog: Any,
+    name: Hashable | None = None,
+    may_be_blank: bool = False,
+) -> Observations:
+    given, calendar, season = len(y), _POSITIONS, 0
+    if placement is not None:
+        y, calendar = placement.spread(y), placement.calendar
+        season = calendar.first_season(structure.period)
+    if structure.counts or np.count_nonzero(np.isfinite(y)) < len(y):
+        check_values(y, calendar, structure, missing, placement)
+        if missing == "skip" and not may_be_blank and np.isnan(y).all():
+            raise ValueError("the series has no values: all are missing")
+    offsets = np.array((0, len(y)), np.int64)
+    if exog is None and weight_exog is None and not structure.exog and not structure.weight_exog:
+        return Observations(
+            y, offsets, (calendar,), np.empty((0, len(y))), (), (), None, name, season
+        )
+    names, rows = read_regressors("exog", exog, structure.exog, given, times)
+    weight_names, more = read_regressors(
+        "weight_exog", weight_exog, structure.weight_exog, given, times
+    )
+    regressors = np.empty((len(rows) + len(more), len(y)))
+    for j, (row, column) in enumerate(zip([*rows, *more], names + weight_names, strict=True)):
+        regressors[j] = row if placement is None else placement.spread(row)
+        what = f"{'exog' if j < len(names) else 'weight_exog'} column {column!r}"
+        _close_regressor(regressors[j], y, what, calendar, missing)
+    return Observations(
+        y, offsets, (calendar,), regressors, names, weight_names, None, name, season
+    )
+
+
+def _close_regressor(
+    row: NDArray[np.float64], y: NDArray[np.float64], what: str, calendar: Calendar, missing: str
+) -> None:
+    """Leave the row finite: a skipped gap in a regressor becomes a gap in the series."""
+    if np.isinf(row).any():
+        raise ValueError(f"{what} is infinite at {calendar.where(int(np.argmax(np.isinf(row))))}")
+    gaps = np.isnan(row)
+    if gaps.all() and not np.isnan(y).all():
+        raise ValueError(f"{what} has no values: all are missing")
+    if gaps.any() and missing == "raise":
+        where = calendar.where(int(np.argmax(gaps)))
+        raise ValueError(f"{what} has a gap (NaN) at {where}: fill it, {_SKIP}")
+    y[gaps], row[gaps] = np.nan, 0.0
+
+
+def faulty_values(y: NDArray[np.float64], structure: Structure, missing: str) -> NDArray[np.bool_]:
+    """Which values `check_values` would refuse."""
+    if structure.counts:
+        faulty = ~((y >= 0) & (y <= MAX_COUNT) & (y == np.floor(y)))
+    else:
+        faulty = ~np.isfinite(y)
+    return faulty & ~np.isnan(y) if missing == "skip" else faulty
+
+
+def check_values(
+    y: NDArray[np.float64],
+    calendar: Calendar,
+    structure: Structure,
+    missing: str,
+    placement: Placement | None = None,
+    what: str = "the series",
+) -> None:
+    """Refuse the first value of one series that the model cannot take."""
+    faulty = faulty_values(y, structure, missing)
+    if not faulty.any():
+        return
+    at = int(np.argmax(faulty))
+    value, where = float(y[at]), calendar.where(at)
+    if np.isnan(y).all():
+        raise ValueError(f"{what} has no values: all are missing (NaN), from {where}")
+    if np.isnan(value):
+        count = int(np.isnan(y).sum())
+        more = f", the first of {count:,}" if count > 1 else ""
+        if placement is None or not placement.absent(at):
+            raise ValueError(f"{what} has a missing value (NaN) at {where}{more}: fill it, {_SKIP}")
+        cause = f"its {'dates' if calendar.dated else 'labels'} go by {calendar.grid.spacing()}"
+        if calendar.grid.rule == "business":
+            cause = f"with period={structure.period} the seasons are weekdays, so a holiday counts"
+        raise ValueError(
+            f"{what} has a gap: {where} is missing{more} ({cause}). Fill it, pass the values "
+            f"without their index to take them as consecutive, {_SKIP}"
+        )
+    if np.isinf(value):
+        raise ValueError(f"{what} has an infinite value ({value}) at {where}")
+    if value > MAX_COUNT:
+        raise ValueError(f"{what} has the count {value:g} at {where}, above the limit of 2**53")
+    kind = "negative" if value < 0 else "fractional"
+    raise ValueError(
+        f"{what} has the {kind} value {value!r} at {where}: counts are whole numbers (integers) "
+        "from 0. Use mf.MAR for a continuous series"
+    )
+
+
+def _refuse_regressors(exog: Any, weight_exog: Any, why: str) -> None:
+    if exog is not None or weight_exog is not None:
+        raise ValueError(why)
+
+
+def _observe_panel(data: Any, structure: Structure, missing: str) -> Observations:
+    panel = split_panel(data)
+    y, offsets, ids = panel.y, panel.offsets, panel.ids
+    if not ids:
+        raise ValueError("the panel is empty: it has no series")
+    if panel.faults:
+        j = min(panel.faults)
+        raise ValueError(f"series {ids[j]!r}: {panel.faults[j]}")
+    lengths = np.diff(offsets)
+    if not lengths.all():
+        raise ValueError(f"series {ids[int(np.argmin(lengths))]!r} is empty: it has no values")
+    faulty = faulty_values(y, structure, missing)
+    if faulty.any():
+        j = int(np.searchsorted(offsets, np.argmax(faulty), side="right")) - 1
+        part = y[offsets[j] : offsets[j + 1]]
+        check_values(part, panel.calendars[j], structure, missing, what=f"series {ids[j]!r}")
+    return Observations(y, offsets, panel.calendars, np.empty((0, len(y))), ids=ids)
+
+
+def extend(
+    observations: Observations,
+    new_data: Any,
+    structure: Structure,
+    *,
+    missing: str = "raise",
+    exog: Any = None,
+    weight_exog: Any = None,
+) -> Observations:
+    """The observations with new values after them. Dated ones must follow on.
+
+    A panel's new values name their series, or are a list with an entry for each.
+    """
+    one_of("missing", missing, _MISSING)
+    old = observations
+    structure = dataclasses.replace(structure, exog=old.exog, weight_exog=old.weight_exog)
+    _refuse_regressors(
+        None if old.exog else exog,
+        None if old.weight_exog else weight_exog,
+        "regressors were given that the fit does not have",
+    )
+    if old.ids is not None:
+        return _extend_panel(old, old.ids, new_data, structure, missing)
+    if np.isscalar(new_data) and not isinstance(new_data, str | bytes):
+        new_data = [new_data]
+    y, times, _ = split_series(new_data)
+    if not len(y):
+        return old
+    placement = _following(old.calendars[0], len(old.y), len(y), times, structure.period)
+    try:
+        new = _checked(y, times, placement, structure, missing, exog, weight_exog, None, True)
+    except ValueError as error:
+        raise ValueError(f"in the new values, {error}") from None
+    return dataclasses.replace(
+        old,
+        y=np.concatenate([old.y, new.y]),
+        offsets=np.array([0, len(old.y) + len(new.y)], np.int64),
+        calendars=(placement.calendar.shifted(-len(old.y)),),
+        regressors=np.concatenate([old.regressors, new.regressors], axis=1),
+    )
+
+
+def _following(
+    calendar: Calendar, length: int, count: int, times: pd.Index | None, period: int
+) -> Placement:
+    """Where new values go: by their times, unless those or the data's only count rows."""
+    if times is not None:
+        counted = times.dtype.kind == "i"
+        restarts = counted and times.name is None and times.equals(pd.RangeIndex(count))
+        unlike = calendar.dated if counted else calendar == _POSITIONS
+        if not restarts and not unlike:
+            return place_after(calendar, length, times, period)
+    return Placement(calendar.shifted(length), None, count)
+
+
+def _extend_panel(
+    old: Observations, ids: tuple[Hashable, ...], data: Any, structure: Structure, missing: str
+) -> Observations:
+    collection = as_collection(data)
+    if isinstance(collection, pd.DataFrame):
+        rows = table_rows(collection)
+        new = dict(zip(rows.ids, rows.each(), strict=True))
+    else:
+        if isinstance(data, list | tuple | np.ndarray):
+            if len(data) != len(ids):
+                raise ValueError(f"the panel has {len(ids)} series, but {len(data)} were given")
+            collection = dict(zip(ids, data, strict=True))
+        new = {key: split_series(part)[:2] for key, part in collection.items()}
+    known = set(ids)
+    if unknown := [key for key in new if key not in known]:
+        raise ValueError(f"the fit has no series {listed(unknown)}: fit again to add one")
+    parts, calendars = np.split(old.y, old.offsets[1:-1]), list(old.calendars)
+    for j, key in enumerate(ids):
+        y, times = new.get(key, (old.y[:0], None))
+        if np.isnan(y).all():
+            continue
+        try:
+            placement = _following(calendars[j], len(parts[j]), len(y), times, 1)
+            y = placement.spread(y)
+            y = y[: np.flatnonzero(~np.isnan(y))[-1] + 1]
+            check_values(y, placement.calendar, structure, missing, placement, "it")
+        except ValueError as error:
+            raise ValueError(f"in the new values of series {key!r}, {error}") from None
+        calendars[j] = placement.calendar.shifted(-len(parts[j]))
+        parts[j] = np.concatenate([parts[j], y])
+    offsets = np.cumsum([0, *map(len, parts)], dtype=np.int64)
+    regressors = np.empty((0, offsets[-1]))
+    return Observations(np.concatenate(parts), offsets, tuple(calendars), regressors, ids=ids)
+
+
+def check_fittable(observations: Observations, structure: Structure) -> None:
+    """Refuse data that have a likelihood but no estimate. A panel may hold constant series."""
+    y = observations.y
+    low, high = float(np.fmin.reduce(y)), float(np.fmax.reduce(y))
+    what = "the series" if observations.ids is None else "the panel"
+    if structure.counts and high == 0:
+        raise ValueError("the counts are all zero: a constant series leaves nothing to estimate")
+    if low == high and len(y) > 1:
+        raise ValueError(f"{what} is constant (every value is {low:g}): there is nothing to fit")
+    if max(high, -low) > 1e150 or 0 < high - low < 1e-150:
+        raise ValueError(
+            f"{what} runs from {low:g} to {high:g}, where its variance cannot be held in a "
+            "float: rescale it"
+        )
+    if len(observations.regressors):
+        rows, count = observations.regressors[:, ~np.isnan(y)], len(observations.exog)
+        _check_independent("exog", observations.exog, rows[:count], structure.intercept)
+        _check_independent("weight_exog", observations.weight_exog, rows[count:], True)
+
+
+def _check_independent(
+    key: str, names: tuple[str, ...], rows: NDArray[np.float64], intercept: bool
+) -> None:
+    if not names or rows.shape[1] <= len(names):  # too few terms have an error of their own
+        return
+    for name, row in zip(names, rows, strict=True):
+        if row.min() == row.max() and (intercept or row[0] == 0):
+            why = ", and the model has its own intercept" if intercept else ""
+            raise ValueError(f"{key} column {name!r} is constant{why}: drop it")
+    rows = rows - rows.mean(axis=1, keepdims=True) if intercept else rows
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+    triangle = np.linalg.qr((rows / np.linalg.norm(rows, axis=1, keepdims=True)).T, mode="r")
+    dependent = np.abs(np.diag(triangle)) < 1e-7
+    if dependent.any():
+        j = int(np.argmax(dependent))
+        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        others = listed(
+            name for name, share in zip(names, shares, strict=False) if abs(share) > 1e-6
+        )
+        raise ValueError(f"{key} column {names[j]!r} is collinear with {others}: drop one of them")

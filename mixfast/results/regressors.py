@@ -1,0 +1,102 @@
+"""Regressors: their names, and their rows matched to a series' times."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast.results.calendar import label_text
+from mixfast.results.columns import (
+    as_numbers,
+    as_times,
+    check_columns,
+    find_column,
+    from_polars,
+    index_times,
+    listed,
+)
+
+
+def read_regressors(
+    key: str, given: Any, names: tuple[str, ...], length: int, times: pd.Index | None
+) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    """The names, and a (regressor, length) array that may hold NaN.
+
+    `names` are the columns that a process needs; with none, all that are given are taken. Dated
+    rows are matched to dated `times`, and may cover more. Other rows are taken in order.
+    """
+    if given is None:
+        if names:
+            raise ValueError(f"{key} is needed, with the columns {listed(names)}")
+        return (), np.empty((0, length))
+    columns, named = _columns(key, from_polars(given))
+    if names and not (named and columns.keys() >= set(names)):
+        numbered = names == tuple(str(j + 1) for j in range(len(names)))
+        if named and not numbered:
+            lacking = [name for name in names if name not in columns]
+            raise ValueError(f"{key} lacks the column {listed(lacking)}: it has {listed(columns)}")
+        if len(columns) != len(names):
+            raise ValueError(f"{key} has {len(columns)} columns, but needs {listed(names)}")
+        columns = dict(zip(names, columns.values(), strict=True))
+    names = names or tuple(columns)
+    rows = [_aligned(f"{key} column {name!r}", columns[name], length, times) for name in names]
+    return names, np.array(rows).reshape(len(names), length)
+
+
+def _columns(key: str, given: Any) -> tuple[dict[str, Any], bool]:
+    """The columns by name, and whether those names are the user's."""
+    if isinstance(given, pd.DataFrame):
+        named = not isinstance(given.columns, pd.RangeIndex)
+        given = given.set_axis([str(c if named else c + 1) for c in given.columns], axis=1)
+        check_columns(given, key)
+        dates = [name for name, dtype in given.dtypes.items() if dtype.kind == "M"]
+        time = find_column(given, "ds", *dates)
+        if time is not None:
+            given = given.drop(columns=time).set_axis(as_times(given[time]))
+        return {str(name): column for name, column in given.items()}, named
+    if isinstance(given, Mapping):
+        return {str(name): from_polars(column) for name, column in given.items()}, True
+    if isinstance(given, pd.Series):
+        return {"1" if given.name is None else str(given.name): given}, given.name is not None
+    array = given if isinstance(given, np.ndarray) else np.array(given, object)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{key} must be a column or a table with a row for each observation")
+    table = array[:, None] if array.ndim == 1 else array
+    return {str(j + 1): table[:, j] for j in range(table.shape[1])}, False
+
+
+def _aligned(what: str, column: Any, length: int, times: pd.Index | None) -> NDArray[np.float64]:
+    values = as_numbers(column, what)
+    own = index_times(column.index) if isinstance(column, pd.Series) else None
+    if own is not None and times is not None and not _only_counts_rows(own, times, length):
+        return values if own.equals(times) else values[_matching_rows(what, own, times)]
+    if len(values) != length:
+        raise ValueError(f"{what} has {len(values):,} rows, where {length:,} are needed")
+    return values
+
+
+def _only_counts_rows(own: pd.Index, times: pd.Index, length: int) -> bool:
+    """Whether one side's index is pandas' default, which says nothing of time."""
+    if own.dtype.kind == "i" and times.dtype.kind == "i":
+        return len(own) == length and own.equals(pd.RangeIndex(length))
+    return own.dtype.kind == "i" or times.dtype.kind == "i"
+
+
+def _matching_rows(what: str, own: pd.Index, times: pd.Index) -> NDArray[np.intp]:
+    if isinstance(times, pd.PeriodIndex) and isinstance(own, pd.DatetimeIndex):
+        own = own.tz_localize(None).to_period(times.freqstr)
+    elif isinstance(own, pd.PeriodIndex) and isinstance(times, pd.DatetimeIndex):
+        times = times.tz_localize(None).to_period(own.freqstr)
+    if not own.is_unique:
+        raise ValueError(f"{what} has two rows for {label_text(own[own.duplicated()][0])}")
+    rows = own.get_indexer(times)
+    if (rows < 0).any():
+        raise ValueError(
+            f"{what} is not aligned with the series: it has no row for "
+            f"{label_text(times[int(np.argmax(rows < 0))])}"
+        )
+    return rows
