@@ -175,19 +175,26 @@ INLINE vec split_exponent(vec x, vec *exponent) {
     return (vec)((uvec)x - (biased << 52) + one);
 }
 
+/* A logarithm in two halves, for loops that are too long to overlap their turns otherwise. */
+INLINE vec reduce_log1p(vec x, vec *exponent) {
+    vec mantissa = split_exponent(1.0 + x, exponent);
+    vec excess = if_less(vabs(*exponent), splat(0.5), x, mantissa - 1.0);
+    return excess / (excess + 2.0);
+}
+INLINE vec finish_log(vec s, vec exponent) {
+    return exponent * M_LN2 + (2.0 * s + log_ratio_tail(s));
+}
+
 /* log(x) for positive, normal x. Infinity and NaN give a finite value near 710. */
 INLINE vec vlog(vec x) {
     vec exponent, mantissa = split_exponent(x, &exponent);
-    vec s = (mantissa - 1.0) / (mantissa + 1.0);
-    return exponent * M_LN2 + (2.0 * s + log_ratio_tail(s));
+    return finish_log((mantissa - 1.0) / (mantissa + 1.0), exponent);
 }
 
 /* log(1 + x) for x > -1, to full relative accuracy near 0. */
 INLINE vec vlog1p(vec x) {
-    vec exponent, mantissa = split_exponent(1.0 + x, &exponent);
-    vec excess = if_less(vabs(exponent), splat(0.5), x, mantissa - 1.0);
-    vec s = excess / (excess + 2.0);
-    return exponent * M_LN2 + (2.0 * s + log_ratio_tail(s));
+    vec exponent, s = reduce_log1p(x, &exponent);
+    return finish_log(s, exponent);
 }
 
 #endif

@@ -52,8 +52,8 @@ void VARIANT(prepare_slash)(Law *law) {
 
 /* The terms fall like the tail of a Poisson law with mean w^2 / 2, or at least geometrically. */
 static int series_length(double a, double w) {
-    double square = w * w, length = 5.7 * w + 10;
-    length = square < a ? fmin(length, 34 / log(a / square)) : length + (square - a) / 2;
+    double square = w * w, length = 5.3 * w + 8;
+    length = square < a ? fmin(length, 31 / log(a / square)) : length + (square - a) / 2;
     return length > 0 ? (int)length + 2 : 2;
 }
 

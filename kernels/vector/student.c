@@ -69,12 +69,17 @@ INLINE void symmetric(const Law *law, int vectors, int derivatives, const vec *r
                       Jet *restrict jets, const int NU) {
     const Curve constant = ((const PreparedStudent *)law->memory)->constant;
     const double nu = law->shape[NU - 1], inverse_nu = 1 / nu, m = nu + 1;
+    vec exponent[CHUNK_VECTORS], s[CHUNK_VECTORS], inverses[CHUNK_VECTORS];
+    for (int i = 0; i < vectors; i++) {
+        s[i] = reduce_log1p(z[i] * z[i] * inverse_nu, exponent + i);
+        if (derivatives) inverses[i] = 1.0 / (nu + z[i] * z[i]);
+    }
     for (int i = 0; i < vectors; i++) {
         Jet *g = jets + i;
-        vec square = z[i] * z[i], logarithm = vlog1p(square * inverse_nu);
+        vec square = z[i] * z[i], logarithm = finish_log(s[i], exponent[i]);
         g->value = constant.value - 0.5 * m * logarithm;
         if (!derivatives) continue;
-        vec inverse = 1.0 / (nu + square), share = square * inverse, lean = z[i] * inverse;
+        vec inverse = inverses[i], share = square * inverse, lean = z[i] * inverse;
         g->first[0] = -m * lean;
         g->second[0] = m * inverse * (2.0 * share - 1.0);
         g->first[NU] = (constant.first + 0.5 * m * inverse_nu * share) - 0.5 * logarithm;
