@@ -42,8 +42,7 @@ def as_numbers(data: Any, what: str = "the series") -> NDArray[np.float64]:
             return data.to_numpy(np.float64, copy=True, na_value=np.nan)
         data = data.to_numpy(object)
     elif isinstance(data, np.ma.MaskedArray):
-        filled = data.astype(float if data.dtype.kind in "biuf" else object)
-        data = filled.filled(np.nan)
+        data = np.ma.filled(data.astype(float if data.dtype.kind in "biuf" else object), np.nan)
     elif not isinstance(data, np.ndarray):
         data = _as_array(data, what)
     if data.ndim == 2 and data.shape[1] == 1:

@@ -298,7 +298,8 @@ def _check_independent(
             raise ValueError(f"{key} column {name!r} is constant{why}: drop it")
     rows = rows - rows.mean(axis=1, keepdims=True) if intercept else rows
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    triangle = np.linalg.qr((rows / np.linalg.norm(rows, axis=1, keepdims=True)).T, mode="r")
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    triangle = np.asarray(np.linalg.qr(rows.T, mode="r"))
     dependent = np.abs(np.diag(triangle)) < 1e-7
     if dependent.any():
         j = int(np.argmax(dependent))

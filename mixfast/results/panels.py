@@ -110,7 +110,7 @@ def table_rows(
         raise ValueError(f"the column {series!r} has no id at position {np.argmax(codes < 0)}")
     y = as_numbers(table[name], f"the column {name!r}")
     if times is None or (when is None and times.dtype.kind == "i" and times.name != time):
-        places = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+        places = pd.Series(codes).groupby(codes).cumcount().to_numpy(np.int64)
         return Rows(tuple(ids.tolist()), codes, y, places, None)
     return Rows(tuple(ids.tolist()), codes, y, *_ranked(times))
 
@@ -119,10 +119,10 @@ def _ranked(times: pd.Index) -> tuple[Integers, pd.Index]:
     places, distinct = times.factorize(sort=True)
     if (places < 0).any():
         raise ValueError(f"the date at position {np.argmax(places < 0)} is missing")
-    return places, distinct.rename(times.name)
+    return places, pd.Index(distinct, name=times.name)
 
 
-def _wide_rows(table: pd.DataFrame, names: list[Hashable], times: pd.Index | None) -> Rows:
+def _wide_rows(table: pd.DataFrame, names: list[Any], times: pd.Index | None) -> Rows:
     block = table[names]
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(block.dtypes)):
         values = block.to_numpy(np.float64).T

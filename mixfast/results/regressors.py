@@ -51,7 +51,8 @@ def _columns(key: str, given: Any) -> tuple[dict[str, Any], bool]:
     """The columns by name, and whether those names are the user's."""
     if isinstance(given, pd.DataFrame):
         named = not isinstance(given.columns, pd.RangeIndex)
-        given = given.set_axis([str(c if named else c + 1) for c in given.columns], axis=1)
+        labels = given.columns if named else range(1, given.shape[1] + 1)
+        given = given.set_axis(list(map(str, labels)), axis=1)
         check_columns(given, key)
         dates = [name for name, dtype in given.dtypes.items() if dtype.kind == "M"]
         time = find_column(given, "ds", *dates)

@@ -148,8 +148,8 @@ def _months(base: Grid, days: Integers, local: Integers) -> Iterator[Grid]:
     if (np.diff(months) > 0).all():
         base = replace(base, rule="month", origin=int(months[0]), step=_common_step(months))
         ticks = (months - months[0]) // base.step
-        rules = [(MONTH_END, None), (int(day.max()), None), (int(np.median(day)), None)]
-        rules += [(MONTH_END, "backward"), (1, "forward")]
+        usual = (MONTH_END, int(day.max()), int(np.median(day)))
+        rules = [*((number, None) for number in usual), (MONTH_END, "backward"), (1, "forward")]
         grids = [replace(base, days=(number,), roll=roll) for number, roll in rules]
         misses = [np.count_nonzero(grid.usual_stamps(ticks) != local) for grid in grids]
         steps = np.diff(days)
@@ -158,10 +158,10 @@ def _months(base: Grid, days: Integers, local: Integers) -> Iterator[Grid]:
             yield grids[int(np.argmin(misses))]
         return
     last = months_and_days(days + 1)[1] == 1
-    usual = np.unique(np.where(last, MONTH_END, day)).tolist()
-    if len(usual) == 2 and _common_step(days) == 1:
-        origin = 2 * int(months[0]) + int(2 * day[0] > sum(usual))
-        yield replace(base, rule="month", origin=origin, days=tuple(usual))
+    pair = np.unique(np.where(last, MONTH_END, day)).tolist()
+    if len(pair) == 2 and _common_step(days) == 1:
+        origin = 2 * int(months[0]) + int(2 * day[0] > sum(pair))
+        yield replace(base, rule="month", origin=origin, days=tuple(pair))
 
 
 def _business_days(base: Grid, days: Integers, local: Integers) -> Iterator[Grid]:
