@@ -11,11 +11,19 @@ _HOMES = {
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
     "Process": "results.process",
+    "Transformed": "analysis.transforms",
+    "grid": "analysis.candidates",
     "parse_model": "models.notation",
+    "prepare": "analysis.preparation",
+    "transform": "analysis.transforms",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from mixfast.analysis.candidates import grid as grid
+    from mixfast.analysis.preparation import prepare as prepare
+    from mixfast.analysis.transforms import Transformed as Transformed
+    from mixfast.analysis.transforms import transform as transform
     from mixfast.models.mar import MAR as MAR
     from mixfast.models.mingarch import MINGARCH as MINGARCH
     from mixfast.models.notation import parse_model as parse_model

@@ -60,7 +60,7 @@ def ljung_box(x: Array, lags: int, fitted: int = 0) -> Outcome:
     n = int(seen.sum())
     pairs = np.array([np.sum(seen[k:] & seen[:-k]) for k in range(1, lags + 1)])
     statistic = n * (n + 2.0) * np.sum(acf(x, lags) ** 2 / np.maximum(pairs, 1), axis=-1)
-    return chi_squared(statistic, max(np.count_nonzero(pairs) - fitted, 1))
+    return chi_squared(statistic, max(int(np.count_nonzero(pairs)) - fitted, 1))
 
 
 def mcleod_li(x: Array, lags: int) -> Outcome:

@@ -78,7 +78,7 @@ def dickey_fuller(y: Array, *, trend: bool = True, lags: int | None = None) -> O
         common = table(most)
         if len(common) < common.shape[1]:
             return Outcome(np.nan, np.nan)
-        parts = np.linalg.qr(np.roll(common, -1, axis=1), mode="r")[:, -1] ** 2
+        parts = np.asarray(np.linalg.qr(np.roll(common, -1, axis=1), mode="r"))[:, -1] ** 2
         squares = np.cumsum(parts[::-1])[::-1][1 + len(fixed) :]
         with np.errstate(divide="ignore"):
             lags = int(np.argmin(len(common) * np.log(squares) + 2 * np.arange(most + 1)))
@@ -101,7 +101,7 @@ class Ocsb(NamedTuple):
 
 
 def ocsb(y: Array, period: int, lags: int | None = None) -> Ocsb:
-    """The regression of Osborn, Chui, Smith and Birchenhall (1988); AIC chooses 0 to 3 lags."""
+    """The regression of Osborn, Chui, Smith and Birchenhall (1988); AIC chooses the lags."""
     regular, seasonal = np.diff(y), y[period:] - y[:-period]
     both = np.diff(seasonal)
 
@@ -115,7 +115,10 @@ def ocsb(y: Array, period: int, lags: int | None = None) -> Ocsb:
         return _regress(_complete(rows, last_seasonal, last_regular))
 
     if lags is None:
-        lags = int(np.argmin([regression(lag, 3).aic for lag in range(4)]))
+        # Without seasonal lags, a seasonal moving average hides the root.
+        longer = (period, period + 1, 2 * period + 1)
+        tried = [0, 1, 2, 3, *(lag for lag in longer if lag <= min(len(both) // 5, 60))]
+        lags = min(tried, key=lambda lag: regression(lag, max(tried)).aic)
     t_values = regression(lags, lags).t_values
     # Hyndman and co-authors' curve through simulated critical values.
     x = np.log(period) - 0.7656451

@@ -7,7 +7,6 @@ from scipy import signal, stats
 
 from mixfast.analysis import scores, statistics, unit_roots
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:.*plain tuple:FutureWarning")
 
 
