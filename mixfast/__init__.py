@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 # Each public name and its module. They load on first use, to keep start-up short.
 _HOMES = {
+    "ExplosionError": "results.simulation",
     "MAR": "models.mar",
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from mixfast.models.notation import parse_model as parse_model
     from mixfast.models.panel import PanelMAR as PanelMAR
     from mixfast.results.process import Process as Process
+    from mixfast.results.simulation import ExplosionError as ExplosionError
 
 
 def __getattr__(name: str) -> Any:

@@ -12,3 +12,4 @@ MAX_THREADS = 4096
 MAX_COUNT = 2**53  # floats hold every whole number up to here
 MAX_CANDIDATES = 5000
 MAX_TRANSFORM_STEPS = 16
+MAX_BURN = 100_000_000

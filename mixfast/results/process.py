@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mixfast.engine.layout import Layout, layout_of
 from mixfast.engine.structure import Structure
 from mixfast.results.keywords import to_keywords
+from mixfast.results.simulation import simulate
 
 if TYPE_CHECKING:
     from mixfast.models.base import Model
@@ -47,6 +48,24 @@ class Process:
     def to_dict(self) -> dict[str, Any]:
         """The keyword arguments that `model.with_params` turns into this process."""
         return to_keywords(self._layout, self._values)
+
+    def simulate(
+        self,
+        n: Any,
+        seed: Any = None,
+        reps: int | None = None,
+        burn: int | None = None,
+        *,
+        exog: Any = None,
+        weight_exog: Any = None,
+    ) -> Any:
+        """An array of shape (n,) or (reps, n), starting in season 1.
+
+        A panel takes one length or one per series, and gives a list of arrays (with `reps`, a list
+        of such lists). `burn` steps are run first and dropped; by default, enough to forget the
+        start. Replication i is the same whatever `reps`.
+        """
+        return simulate(self, n, seed, reps, burn, exog, weight_exog)
 
     def __repr__(self) -> str:
         if len(self._values) > 5:

@@ -1,0 +1,121 @@
+# Random numbers and simulation. mixfast/engine/simulation.py documents the `api` functions.
+
+from cpython.exc cimport PyErr_CheckSignals
+
+cdef extern from "simulate.h" nogil:
+    ctypedef struct RandomStream:
+        pass
+    ctypedef struct RandomSource:
+        pass
+    ctypedef struct Recursion:
+        pass
+    ctypedef struct Regressors:
+        const double *values
+        int64_t stride
+    ctypedef struct Scratch:
+        pass
+    ctypedef struct Simulation:
+        Recursion recursion
+        RandomSource source
+    enum: USE_GENERAL, USE_JITTER
+    RandomStream random_stream(int64_t seed, int64_t task, int64_t part, int use)
+    void random_numbers(RandomStream stream, int normal, double *out, int64_t count)
+    void open_source(RandomSource *source, int64_t seed, int64_t task, int64_t part)
+    Scratch scratch_over(double *work)
+    int64_t scratch_size(const Scratch *scratch)
+    void load_recursion(Recursion *r, const int64_t *table, const double *values)
+    void place_simulation(Simulation *s, const int64_t *table, Scratch *scratch)
+    int64_t run_simulation "DISPATCH(run_simulation)"(
+        Simulation *s, Regressors x, int64_t burn, int64_t count, double *out)
+    void run_growth "DISPATCH(run_growth)"(Simulation *s, int64_t blocks, double *out)
+
+
+cdef inline Regressors regressors_at(const double *values, int64_t stride) noexcept nogil:
+    cdef Regressors x
+    x.values, x.stride = values, stride
+    return x
+
+
+cdef api void random_uniforms(
+    int64_t seed, int64_t task, int64_t part, double *out, int64_t count
+) noexcept nogil:
+    random_numbers(random_stream(seed, task, part, USE_GENERAL), 0, out, count)
+
+
+cdef api void random_normals(
+    int64_t seed, int64_t task, int64_t part, double *out, int64_t count
+) noexcept nogil:
+    random_numbers(random_stream(seed, task, part, USE_GENERAL), 1, out, count)
+
+
+cdef api int64_t simulation_work(const int64_t *table) noexcept nogil:
+    cdef Simulation s
+    cdef Scratch scratch = scratch_over(NULL)
+    place_simulation(&s, table, &scratch)
+    return scratch_size(&scratch)
+
+
+cdef void open_simulation(
+    Simulation *s, const int64_t *table, const double *values, int64_t seed, int64_t task,
+    int64_t part, double *work,
+) noexcept nogil:
+    cdef Scratch scratch = scratch_over(work)
+    place_simulation(s, table, &scratch)
+    load_recursion(&s.recursion, table, values)
+    open_source(&s.source, seed, task, part)
+
+
+cdef api int64_t simulate_series(
+    const int64_t *table, const double *values, const double *regressors, int64_t seed,
+    int64_t task, int64_t part, int64_t burn, double *out, int64_t count, double *work,
+) noexcept nogil:
+    cdef Simulation s
+    open_simulation(&s, table, values, seed, task, part, work)
+    return run_simulation(&s, regressors_at(regressors, count), burn, count, out)
+
+
+cdef double[::1] new_doubles(int64_t count):
+    return memoryview(bytearray(8 * max(count, 1))).cast("d")
+
+
+def fill_jitter(int64_t seed, double[::1] out):
+    if out.shape[0]:
+        random_numbers(random_stream(seed, 0, 0, USE_JITTER), 0, &out[0], out.shape[0])
+
+
+def simulate_replications(
+    const int64_t[::1] table, const double[:, ::1] values, const double[:, ::1] regressors,
+    const int64_t[::1] offsets, int64_t seed, int64_t first, int64_t burn, double[:, ::1] out,
+):
+    """Fill each row with one replication. Returns None, or where one exploded."""
+    cdef double[::1] work = new_doubles(simulation_work(&table[0]))
+    cdef const double *x = &regressors[0, 0] if regressors.shape[0] else NULL
+    cdef int64_t i, j, count, step = 0, unchecked = 0
+    with nogil:
+        for i in range(out.shape[0]):
+            for j in range(values.shape[0]):
+                count = offsets[j + 1] - offsets[j]
+                step = simulate_series(
+                    &table[0], &values[j, 0], x, seed, first + i, j, burn, &out[i, offsets[j]],
+                    count, &work[0],
+                )
+                if step:
+                    break
+                unchecked += burn + count
+                if unchecked > 4_000_000:
+                    unchecked = 0
+                    with gil:
+                        PyErr_CheckSignals()
+            if step:
+                break
+    return (i, j, step) if step else None
+
+
+def simulate_growth(
+    const int64_t[::1] table, const double[::1] values, int64_t seed, double[::1] out
+):
+    cdef double[::1] work = new_doubles(simulation_work(&table[0]))
+    cdef Simulation s
+    with nogil:
+        open_simulation(&s, &table[0], &values[0], seed, 0, 0, &work[0])
+        run_growth(&s, out.shape[0], &out[0])
