@@ -58,6 +58,9 @@ def kernel(declaration: Function) -> Function:
     kinds = [kind for key, kind in declaration.__annotations__.items() if key != "return"]
     result = _SCALARS.get(declaration.__annotations__["return"], types.none)
 
+    # Numba looks the function up in its module, where the decorated name is not yet bound.
+    setattr(sys.modules[declaration.__module__], name, declaration)
+
     @infer_global(declaration)
     class _Typing(AbstractTemplate):
         def generic(self, given: tuple[Any, ...], _keywords: Any) -> Any:
