@@ -17,14 +17,18 @@ _HOMES = {
     "parse_model": "models.notation",
     "prepare": "analysis.preparation",
     "transform": "analysis.transforms",
+    "datasets": "datasets",
+    "show_config": "config",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from mixfast import datasets as datasets
     from mixfast.analysis.candidates import grid as grid
     from mixfast.analysis.preparation import prepare as prepare
     from mixfast.analysis.transforms import Transformed as Transformed
     from mixfast.analysis.transforms import transform as transform
+    from mixfast.config import show_config as show_config
     from mixfast.models.mar import MAR as MAR
     from mixfast.models.mingarch import MINGARCH as MINGARCH
     from mixfast.models.notation import parse_model as parse_model
