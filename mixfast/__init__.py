@@ -19,6 +19,8 @@ _HOMES = {
     "transform": "analysis.transforms",
     "datasets": "datasets",
     "show_config": "config",
+    "read_table": "io.tables",
+    "read_series": "io.tables",
 }
 __all__ = sorted(_HOMES)
 
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from mixfast.analysis.transforms import Transformed as Transformed
     from mixfast.analysis.transforms import transform as transform
     from mixfast.config import show_config as show_config
+    from mixfast.io.tables import read_series as read_series
+    from mixfast.io.tables import read_table as read_table
     from mixfast.models.mar import MAR as MAR
     from mixfast.models.mingarch import MINGARCH as MINGARCH
     from mixfast.models.notation import parse_model as parse_model

@@ -13,3 +13,5 @@ MAX_COUNT = 2**53  # floats hold every whole number up to here
 MAX_CANDIDATES = 5000
 MAX_TRANSFORM_STEPS = 16
 MAX_BURN = 100_000_000
+MAX_FILE_BYTES = 2**32  # of one table, unpacked
+MAX_SHEET_CELLS = 10**9

@@ -81,6 +81,17 @@ def parse_times(texts: Sequence[str], day_first: bool | None = None) -> pd.Index
     )
 
 
+def looks_like_date(text: str) -> bool:
+    try:
+        return bool(_readings(_split_clock(text)[0]))
+    except ValueError:
+        return True
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.lower().removesuffix("."))
+
+
 def _index(stamps: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(stamps if stamps.dtype == "M8[ns]" else stamps.astype("M8[us]"))
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_TIME_NAMES = ("ds", "date", "datetime", "timestamp", "time", "period", "month", "year")
+TIME_NAMES = ("ds", "date", "datetime", "timestamp", "time", "period", "month", "year")
 _YEARS = range(1000, 2500)
 
 
@@ -148,7 +148,7 @@ def index_times(index: pd.Index) -> pd.Index | None:
         return None
     if times.dtype.kind != "i" or (times.is_monotonic_increasing and times.is_unique):
         return times
-    named = str(index.name).lower() in _TIME_NAMES
+    named = str(index.name).lower() in TIME_NAMES
     return times if named or (times.min() in _YEARS and times.max() in _YEARS) else None
 
 
@@ -171,7 +171,7 @@ def time_column(table: pd.DataFrame, name: Hashable = "ds") -> Hashable | None:
     for column, dtype in table.dtypes.items():
         if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
             return column
-    return find_column(table, *_TIME_NAMES) if table.shape[1] > 1 else None
+    return find_column(table, *TIME_NAMES) if table.shape[1] > 1 else None
 
 
 def check_columns(table: pd.DataFrame, what: str) -> None:

@@ -1,0 +1,60 @@
+"""Options that several subcommands share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+_READING = {
+    "id": click.option("--id", metavar="NAME", help="A long table's column of series ids."),
+    "time": click.option(
+        "--time", "--date", metavar="NAME", help="The column of dates, or 'none' to ignore it."
+    ),
+    "sep": click.option("--sep", metavar="CHAR", help="A character, 'tab', 'space' or 'none'."),
+    "decimal": click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    "dayfirst": click.option(
+        "--dayfirst/--monthfirst", default=None, help="Whether 03/04/2020 is in April or March."
+    ),
+    "header": click.option(
+        "--header", type=click.IntRange(0), metavar="LINE", help="The header's line; 0 for none."
+    ),
+    "sheet": click.option("--sheet", metavar="NAME", help="A workbook's sheet, or its number."),
+    "encoding": click.option("--encoding", metavar="NAME", help="The text's encoding."),
+}
+
+
+def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the table reader's flags. They reach `command` as one dict, `reading`.
+
+    Use it as `read_table(file, **reading)` or `read_series(file, column, **reading)`.
+    """
+
+    @functools.wraps(command)
+    def gathered(*args: Any, **options: Any) -> Any:
+        reading = {name: options.pop(name) for name in _READING}
+        return command(*args, reading=reading, **options)
+
+    decorated: Callable[..., Any] = gathered
+    for option in reversed(_READING.values()):
+        decorated = option(decorated)
+    return decorated
+
+
+column_option = click.option(
+    "--column", "-c", metavar="NAME", help="The column of values, if the file has several."
+)
+missing_option = click.option(
+    "--missing",
+    type=click.Choice(["raise", "skip"]),
+    default="raise",
+    help="Refuse a gap (the default), or leave out the terms that touch it.",
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="The seed of random draws."
+)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)

@@ -1,0 +1,188 @@
+"""Finding the table among a file's rows: its separator, its header, its first and last row."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, kind
+
+Row = list[Any]
+
+ONE_COLUMN = "\x1f"  # a separator that no text holds
+SPACES, WIDE_SPACES = " ", "  "
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt|average|avg"
+    r"|mean|median|min|max|count|合计|合計)\b",
+    re.IGNORECASE,
+)
+_KNOWN_NAMES = {"ds", "y", "date", "unique_id", "value", "year", "time"}
+_QUOTED_OR_SPACES = {
+    SPACES: re.compile(rb'("[^"\n]*")|[ \t]+(?![ \t]|\d\d?:\d\d|[AP]M\b)'),
+    WIDE_SPACES: re.compile(rb'("[^"\n]*")|[ \t]{2,}|\t'),
+}
+
+
+def spaces_to_tabs(text: bytes, separator: str) -> bytes:
+    text = b"\n".join(line.strip() for line in text.split(b"\n"))
+    return _QUOTED_OR_SPACES[separator].sub(lambda match: match[1] or b"\t", text)
+
+
+def split_rows(text: bytes, separator: str) -> Iterator[tuple[int, Row]]:
+    """Each row's cells, with the number of lines before it."""
+    if separator in _QUOTED_OR_SPACES:
+        text, separator = spaces_to_tabs(text, separator), "\t"
+    lines = text.decode("utf-8", "replace").removesuffix("\n").split("\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    before = 0
+    try:
+        for row in reader:
+            yield before, [cell.strip() for cell in row]
+            before = reader.line_num
+    except csv.Error:
+        raise ValueError(f"line {before + 1} has an open quote or an overlong cell") from None
+
+
+def find_separator(head: bytes, decimal: str | None) -> str:
+    """The separator under which the lines best read as numbers and dates."""
+    for separator in "\t;|":
+        if separator.encode() in head and _typed_share(head, separator) > 0:
+            return separator
+    shares = {mark: _typed_share(head, mark) for mark in (ONE_COLUMN, ",", WIDE_SPACES, SPACES)}
+    best = max(shares, key=lambda mark: round(shares[mark], 1))
+    if best != ONE_COLUMN or shares[best] == 0:
+        return best if shares[best] > 0 else ","
+    # "1,5" and "12 345" are one number or two: a header tells, or else rows that are all alike.
+    for separator in (",", SPACES):
+        if shares[separator] > 0.9 * shares[ONE_COLUMN] and not (separator == decimal == ","):
+            rows = [row for _, row in split_rows(head, separator) if any(row)]
+            start = next(k for k, row in enumerate(rows) if NUMBER in map(kind, row))
+            if (
+                len({len(row) for row in rows[max(start - (separator == ","), 0) : start + 50]})
+                == 1
+            ):
+                return separator
+    return ONE_COLUMN
+
+
+def _typed_share(head: bytes, separator: str) -> float:
+    """The share of a typical row's characters that lie in numbers and dates."""
+    shares = []
+    try:
+        rows = [row for _, row in split_rows(head, separator) if any(row)]
+    except ValueError:
+        return 0
+    for row in rows[-40:]:
+        cells = row[:20]
+        if any(re.search(r"\d", cell) for cell in cells):
+            typed = sum(len(cell) for cell in cells if kind(cell) != TEXT)
+            split = len(row) > 1 or separator == ONE_COLUMN
+            shares.append(split * typed / sum(map(len, cells)))
+    return sorted(shares)[len(shares) // 2] if shares else 0
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the rows of data look like."""
+
+    kinds: tuple[str, ...]  # of each column
+    key: int | None  # a column that every row of data fills with a date or a number
+
+    @staticmethod
+    def of(rows: Sequence[Row]) -> Frame:
+        rows = [row for row in rows if any(kind(cell) in (NUMBER, DATE) for cell in row)]
+        if not rows:
+            raise ValueError("it holds no numbers")
+        rows = rows[len(rows) // 3 :][:60]  # past any titles
+        width = Counter(map(len, rows)).most_common(1)[0][0]
+        columns = [Counter(kind(row[j]) for row in rows if j < len(row)) for j in range(width)]
+        kinds = tuple(max((NUMBER, DATE, TEXT), key=counts.__getitem__) for counts in columns)
+        kinds = tuple(k if c[k] else BLANK for k, c in zip(kinds, columns, strict=True))
+        filled = [j for j, name in enumerate(kinds) if name != BLANK]
+        first = filled[0] if len(filled) > 1 and kinds[filled[0]] == NUMBER else None
+        whole = first is not None and columns[first][BLANK] <= 1
+        return Frame(kinds, kinds.index(DATE) if DATE in kinds else first if whole else None)
+
+    def _cell(self, row: Row, column: int) -> Any:
+        return row[column] if column < len(row) else ""
+
+    def is_data(self, row: Row) -> bool:
+        if self.key is not None and self.kinds[self.key] == DATE:
+            return _dated(self._cell(row, self.key))
+        if self.key is not None and kind(self._cell(row, self.key)) == BLANK:
+            return False
+        cells = [c for c, name in zip(row, self.kinds, strict=False) if name == NUMBER and c != ""]
+        if self.key is not None and len(cells) > 1 and kind(cells[0]) == NUMBER:
+            return True  # a bad value is refused later, by its line
+        return bool(cells) and all(kind(cell) in (NUMBER, BLANK) for cell in cells)
+
+    def find_header(self, rows: Sequence[Row]) -> tuple[int | None, int]:
+        """The places of the header, if there is one, and of the first row of data."""
+        filled = [k for k, row in enumerate(rows) if any(cell != "" for cell in row)]
+        data = [self.is_data(rows[k]) for k in filled]
+        wanted = sum(name != BLANK for name in self.kinds)
+        for place, start in enumerate(filled):
+            # A title can pass for data, but is then short, and has the header after it.
+            full = sum(cell != "" for cell in rows[start]) >= wanted
+            if data[place] and (full or all(data[place : place + 3])):
+                break
+        else:
+            raise ValueError(
+                "no row of data was found: name the header's line with header= (--header)"
+            )
+        if place == 0 and _years_across(rows[start]) and len(filled) > 1:
+            return start, start + 1
+        above = [
+            k for k in filled[:place] if not re.fullmatch(r"[-=+: ]*", "".join(map(str, rows[k])))
+        ]
+
+        def merit(k: int) -> tuple[int, bool, int]:
+            names = [str(cell).lower() for cell in rows[k] if cell != ""]
+            return min(len(names), wanted), bool(_KNOWN_NAMES.intersection(names)), k
+
+        header = max(above[-4:], key=merit, default=None)
+        if header is not None and merit(header)[0] < wanted - (self.key is not None):
+            named_some = merit(header)[0] > 1 or merit(header)[1]
+            return header if named_some else None, start
+        return header, start
+
+    def find_end(self, rows: Sequence[Row]) -> int:
+        """The place after the last row of data: totals and notes follow it."""
+        end = len(rows)
+        while end and self._is_footer(rows[end - 1]):
+            end -= 1
+        return end
+
+    def _is_footer(self, row: Row) -> bool:
+        cells = [cell for cell in row if cell != ""]
+        if not cells:
+            return True
+        key = "" if self.key is None else self._cell(row, self.key)
+        if key != "":
+            return _is_note(key) and not _dated(key)
+        # Text in a long table's column of ids is no note, unless it stands alone.
+        return bool(_TOTAL.match(str(cells[0]))) or all(map(_is_note, cells))
+
+
+def _dated(cell: Any) -> bool:
+    """Whether a cell is a date, or a mistyped one that should be refused rather than dropped."""
+    return kind(cell) == DATE or bool(re.fullmatch(r"\d[\d\W]{5,}\w?", str(cell)))
+
+
+def _is_note(cell: Any) -> bool:
+    return kind(cell) == TEXT and not re.fullmatch(r"[<>~+-]?\d\S*", cell)
+
+
+def _years_across(row: Row) -> bool:
+    years = [str(cell).removesuffix(".0") for cell in row[-3:]]
+    if (
+        len(row) < 4
+        or kind(row[0]) == NUMBER
+        or not all(re.fullmatch(r"(19|20)\d\d", y) for y in years)
+    ):
+        return False
+    return kind(row[0]) != DATE and int(years[0]) + 2 == int(years[1]) + 1 == int(years[2])

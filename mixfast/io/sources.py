@@ -1,0 +1,163 @@
+"""From a path or a stream to bytes, text, a sheet's rows or a Parquet table."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import sys
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mixfast.io.cells import as_cell
+from mixfast.limits import MAX_FILE_BYTES, MAX_SHEET_CELLS
+from mixfast.results.columns import listed
+
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def source_name(source: Any) -> str:
+    if hasattr(source, "read"):
+        return str(getattr(source, "name", "the stream"))
+    return "standard input" if source == "-" else str(source)
+
+
+def read_bytes(source: Any) -> bytes:
+    """The content of a path, an open file or "-", unpacked if it is compressed."""
+    if hasattr(source, "read"):
+        data = source.read()
+    elif not isinstance(source, str) and not hasattr(source, "__fspath__"):
+        raise TypeError(f"expected a path, '-' or an open file, not {type(source).__name__}")
+    elif source == "-":
+        data = getattr(sys.stdin, "buffer", sys.stdin).read()
+    else:
+        with open(Path(source).expanduser(), "rb") as file:
+            data = _limited(file)
+    try:
+        return data.encode("utf-8", "replace") if isinstance(data, str) else _unpacked(data)
+    except _DAMAGE as error:
+        raise ValueError(f"the compressed file is damaged or cut short ({error})") from None
+
+
+def _limited(file: Any) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(1 << 22):
+        content.write(block)
+        if content.tell() > MAX_FILE_BYTES:
+            raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB: split it")
+    return content.getvalue()
+
+
+def _unpacked(data: bytes) -> bytes:
+    for mark, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
+        if re.match(mark, data):
+            return _limited(module.open(io.BytesIO(data)))
+    if not data.startswith(b"PK\x03\x04"):
+        return data
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    names = [
+        name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
+    ]
+    if {"[Content_Types].xml", "content.xml"} & set(names):
+        return data
+    if len(names) != 1:
+        raise ValueError(f"the archive holds {listed(names) or 'nothing'}: unpack the one to read")
+    return _limited(archive.open(names[0]))
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def as_utf8(data: bytes, encoding: str | None) -> bytes:
+    """Text in any usual encoding as UTF-8, with no byte-order mark and plain line ends."""
+    encoding = encoding or next(
+        (name for mark, name in _MARKS.items() if data.startswith(mark)), ""
+    )
+    head = data[:2000]
+    if not encoding and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding or not data.isascii():
+        data = _decoded(data, encoding).lstrip("\ufeff").encode("utf-8", "replace")
+    data = data.rstrip(b"\x1a\0")  # old programs end a file so
+    if b"\0" in data:
+        raise ValueError("it is not text, a workbook or Parquet")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    for attempt in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return data.decode(attempt)
+        except LookupError:
+            raise ValueError(f"there is no text encoding {encoding!r}") from None
+        except UnicodeError:
+            continue
+    raise ValueError(f"it is not {encoding} text: name its encoding with encoding= (--encoding)")
+
+
+def read_sheets(data: bytes, sheet: str | int | None) -> dict[str, list[list[Any]]]:
+    """The rows of the sheet chosen by name or by number from 1, or else of every sheet."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        _check_extent(data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        numbered = {str(k + 1): name for k, name in enumerate(names)}
+        known = numbered | {name.lower(): name for name in names}
+        chosen = names if sheet is None else [known.get(str(sheet).lower(), "")]
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in chosen
+            if name
+        }
+    except (KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # a panic in the reader is no Exception
+        raise ValueError(f"the workbook cannot be read ({error})") from None
+    if not sheets:
+        raise ValueError(f"there is no sheet {sheet!r}, only {listed(names)}")
+    return {name: [list(map(as_cell, row)) for row in rows] for name, rows in sheets.items()}
+
+
+def _check_extent(data: bytes) -> None:
+    """The reader holds a sheet's whole rectangle, and aborts the process if it cannot."""
+    if not data.startswith(b"PK"):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    for name in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            xml = _limited(archive.open(name))
+            letters = set(re.findall(rb'c r="([A-Z]+)\d', xml))
+            width = max((26 ** len(column) for column in letters), default=0)
+            height = max(map(int, re.findall(rb'row r="(\d{1,10})"', xml)), default=0)
+            if width * height > MAX_SHEET_CELLS:
+                raise ValueError(f"a sheet reaches row {height:,} and far to the right: trim it")
+
+
+def read_parquet(data: bytes) -> pd.DataFrame:
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise ImportError("Parquet files need pyarrow: pip install pyarrow") from None
+    try:
+        table = parquet.ParquetFile(pyarrow.BufferReader(data)).read().to_pandas()
+    except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
+        raise ValueError(f"the Parquet file is damaged ({error})") from None
+    only_counts_rows = table.index.names == [None] and table.index.dtype.kind == "i"
+    return table.reset_index(drop=only_counts_rows, allow_duplicates=True)

@@ -1,0 +1,203 @@
+"""A table's times: which columns hold them, and what they say."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mixfast.io import dates
+from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, kind
+from mixfast.io.splitting import Coded, cell_text
+from mixfast.results.columns import TIME_NAMES
+
+if TYPE_CHECKING:
+    from mixfast.io.tables import Table
+
+_YEAR = ("year", "yr", "jahr", "année", "annee", "año", "ano", "anno")
+_PARTS = {
+    "month": "-",
+    "monat": "-",
+    "mois": "-",
+    "mes": "-",
+    "quarter": "Q",
+    "qtr": "Q",
+    "week": "W",
+}
+_DAY = ("day", "tag", "jour", "día", "dia")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+
+
+def find_time_columns(table: Table, time: str | None) -> list[int]:
+    """The column of times, or the several that spell them, as year and month do."""
+    names = [name.lower() for name in table.names]
+    if time is not None and time.lower() == "none" and "none" not in names:
+        return []
+    dated = [j for j, usual in enumerate(table.kinds) if usual == DATE]
+    if time is not None and time != "ds":
+        dated = [table.find(time)]
+    elif "ds" in names:
+        dated = [names.index("ds")]
+    if dated:
+        return dated[:1] + [
+            j for j in range(dated[0] + 1, len(names))[:1] if _holds_clocks(table, j)
+        ]
+    year, part, day = (
+        [names.index(n) for n in known if n in names][:1] for known in (_YEAR, _PARTS, _DAY)
+    )
+    if year and part:
+        return year + part + (day if _PARTS[names[part[0]]] == "-" else [])
+    if len(names) == 1:
+        return []
+    named = year + [names.index(name) for name in TIME_NAMES if name in names]
+    if named:
+        return named[:1]
+    counter = names[0] in ("", "t", "index", "obs", "week", "day", "step", "survey")
+    return [0] if counter and counts_rows(table, 0) and not _is_row_number(table) else []
+
+
+def _holds_clocks(table: Table, j: int) -> bool:
+    column = table.raw(j)
+    return isinstance(column, Coded) and all(_CLOCK.fullmatch(str(c)) for c in column.cells[:50])
+
+
+def counts_rows(table: Table, j: int) -> bool:
+    """Whether a column holds whole numbers that only rise or only fall, mostly by one step."""
+    try:
+        values = table.numbers(j) if table.kinds[j] == NUMBER else np.empty(0)
+    except ValueError:
+        return False
+    if len(values) < 3 or not np.isfinite(values).all() or (values % 1).any():
+        return False
+    steps = np.diff(values) * np.sign(values[-1] - values[0])
+    dated = isinstance(
+        dates.compact_dates(pd.Index(values[:50].clip(0, 1e9).astype(int))), pd.DatetimeIndex
+    )
+    return bool((steps > 0).all() and (dated or (steps == steps.min()).mean() > 0.8))
+
+
+def _is_row_number(table: Table) -> bool:
+    """Whether the first column is the 0, 1, ... that pandas writes, with nothing absent."""
+    values = table.numbers(0)
+    return not table.names[0] and np.array_equal(values, np.arange(len(values)))
+
+
+def read_times(table: Table) -> pd.Index:
+    """The time of each row, missing where its cell is."""
+    first, *rest = table.time_columns
+    column = table.raw(first)
+    if table.kinds[first] == DATE and not isinstance(column, Coded):
+        return pd.Index(column)
+    if not rest and table.kinds[first] == NUMBER and not _holds_decimal_months(column):
+        codes, numbers = pd.factorize(table.numbers(first))
+        found = _from_numbers(numbers, table.names[first])
+        found = found.astype("Int64") if found.dtype.kind == "i" and (codes < 0).any() else found
+    else:
+        codes, texts = _spellings(table)
+        try:
+            found = dates.parse_times(texts, table.dayfirst)
+        except dates.AmbiguousDatesError as error:
+            raise ValueError(
+                f"{error}. Pass dayfirst=True or dayfirst=False (--dayfirst or --monthfirst)"
+            ) from None
+        except ValueError as error:
+            culprits = [k for k, text in enumerate(texts) if str(error).startswith(f"{text!r:.60}")]
+            place = table.where(first, int(np.argmax(codes == (culprits or [0])[0])))
+            raise ValueError(f"{place}: {error}") from None
+        found = found.astype("Int64") if found.dtype.kind == "i" and (codes < 0).any() else found
+    return pd.Index(found.array.take(codes, allow_fill=bool((codes < 0).any())))
+
+
+def _holds_decimal_months(column: object) -> bool:
+    """Whether cells such as 03.2020 or 2020.03 are months rather than numbers."""
+    if not isinstance(column, Coded):
+        return False
+    month = r"(0[1-9]|1[0-2])"
+    return all(re.fullmatch(rf"{month}\.\d{{4}}|\d{{4}}\.{month}", str(c)) for c in column.cells)
+
+
+def _spellings(table: Table) -> tuple[np.ndarray, list[str]]:
+    """The distinct spellings of the rows' times, and each row's; -1 where it has none."""
+    first, *rest = table.time_columns
+    column = _coded(table.raw(first))
+    codes, texts = column.codes, [cell_text(cell) for cell in column.cells]
+    for j in rest:
+        part, joint = _coded(table.raw(j)), _PARTS.get(table.names[j].lower(), "-")
+        joint = " " if _holds_clocks(table, j) else joint
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(part.cells) + part.codes)
+        texts = [
+            texts[a] + joint + cell_text(part.cells[b]).removeprefix(joint)
+            for a, b in zip(*np.divmod(pairs, len(part.cells)), strict=True)
+        ]
+    present = np.array([kind(text) != BLANK if len(text) < 8 else True for text in texts], bool)
+    renumbered = np.where(present, np.cumsum(present) - 1, -1)
+    return renumbered[codes], [text for text, kept in zip(texts, present, strict=True) if kept]
+
+
+def _coded(column: object) -> Coded:
+    return column if isinstance(column, Coded) else Coded.of(column)
+
+
+def _from_numbers(numbers: np.ndarray, name: str) -> pd.Index:
+    """Years and counters as they are; spreadsheet days, Unix times and R's years as dates."""
+    low, high = numbers.min(initial=np.inf), numbers.max(initial=-np.inf)
+    if not np.isfinite([low, high]).all() or max(high, -low) >= 2**53:
+        raise ValueError(f"the column {name!r} holds no usable times")
+    whole = not (numbers % 1).any()
+    if whole:
+        found = dates.compact_dates(pd.Index(numbers.astype(np.int64)))
+        if isinstance(found, pd.DatetimeIndex):
+            return found
+    seconds = None
+    if name.lower() not in _YEAR and low >= 10_000 and high < 80_000:
+        seconds = np.round((numbers - 25_569) * 86_400)  # a spreadsheet's day 25,569 is 1970-01-01
+    elif low >= 1e8 and high < 5e9:
+        seconds = numbers
+    elif low >= 1e11 and high < 5e12:
+        seconds = numbers / 1000
+    if seconds is not None:
+        return pd.DatetimeIndex(np.round(seconds * 1e6).astype(np.int64).view("M8[us]"))
+    if whole:
+        return found
+    months = np.round(numbers * 12)
+    if low >= 1000 and high < 3000 and np.abs(numbers * 12 - months).max() < 0.07:
+        return pd.DatetimeIndex((months - 1970 * 12).astype("M8[M]").astype("M8[us]"))
+    raise ValueError(
+        f"the column {name!r} holds neither dates nor whole numbers: pass time='none' "
+        "(--time none) to take the rows as consecutive"
+    )
+
+
+def _months_across(table: Table) -> list[str]:
+    months = [name for name in table.names if dates.month_number(name)]
+    in_order = [dates.month_number(name) for name in months] == list(range(1, 13))
+    return months if in_order and table.time_columns and table.id is None else []
+
+
+def _dates_across(table: Table) -> list[str]:
+    names = [table.names[j] for j in table.value_columns()]
+    dated = all(kind(name) == DATE or re.fullmatch(r"(19|20)\d\d", name) for name in names)
+    return names if dated and len(names) > 2 and not table.time_columns else []
+
+
+def runs_across(table: Table) -> bool:
+    return bool(_months_across(table) or _dates_across(table))
+
+
+def turned(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """A row per year and a column per month, or a row per series, as a row per date."""
+    if (names := _months_across(table)) and frame[table.time_name].dtype.kind == "i":
+        years = frame[table.time_name].to_numpy()
+        if years.min() > 0 and years.max() < 10_000:
+            months = (years[:, None] - 1970) * 12 + np.arange(12)
+            when = months.ravel().astype("M8[M]").astype("M8[us]")
+            return pd.DataFrame({"ds": when, "y": frame[names].to_numpy().ravel()})
+    if not (names := _dates_across(table)):
+        return frame
+    labels = [table.names[j] for j, usual in enumerate(table.kinds) if usual == TEXT]
+    ids = frame[labels[0] if table.id is None else table.names[table.id]] if labels else frame.index
+    result = pd.DataFrame(frame[names].to_numpy().T, columns=list(ids))
+    result.insert(0, "ds", dates.parse_times(names, table.dayfirst), allow_duplicates=True)
+    return result
