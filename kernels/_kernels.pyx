@@ -7,3 +7,4 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 include "variant.pxi"
 include "density.pxi"
 include "simulate.pxi"
+include "one_step.pxi"

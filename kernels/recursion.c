@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "law_facts.h"
+
 #define HEAD (sizeof(Orders) / sizeof(int64_t))
 
 void place_recursion(Recursion *r, const int64_t *table, Scratch *scratch) {
@@ -42,4 +44,8 @@ int64_t first_with_law(const Recursion *r, int64_t k) {
            memcmp(r->law[first].shape, r->law[k].shape, sizeof r->law[k].shape))
         first++;
     return first;
+}
+
+double innovation_variance(const Recursion *r, int64_t k) {
+    return r->n.counts ? 1 : innovation_facts(r->law + k).variance;
 }

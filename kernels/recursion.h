@@ -56,6 +56,8 @@ void place_recursion(Recursion *r, const int64_t *table, Scratch *scratch);
 void load_recursion(Recursion *r, const int64_t *table, const double *values);
 /* The first component with the same law as component k. */
 int64_t first_with_law(const Recursion *r, int64_t k);
+/* Component k's variance over its squared scale. */
+double innovation_variance(const Recursion *r, int64_t k);
 
 /* The constant of component k's mean or intensity at time t, regressors included. */
 static inline double intercept_at(const Recursion *r, int64_t k, int64_t season, Regressors x,

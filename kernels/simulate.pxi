@@ -17,6 +17,7 @@ cdef extern from "simulate.h" nogil:
     ctypedef struct Simulation:
         Recursion recursion
         RandomSource source
+        double *state
     enum: USE_GENERAL, USE_JITTER
     RandomStream random_stream(int64_t seed, int64_t task, int64_t part, int use)
     void random_numbers(RandomStream stream, int normal, double *out, int64_t count)

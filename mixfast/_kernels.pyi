@@ -21,4 +21,17 @@ def simulate_replications(
     burn: int,
     out: Any,
 ) -> tuple[int, int, int] | None: ...
+def one_step_terms(
+    table: Any,
+    values: Any,
+    y: Any,
+    offsets: Any,
+    regressors: Any,
+    season: int,
+    presample: int,
+    initial: float,
+    terms: Any,
+) -> None: ...
+def one_step_tails(table: Any, values: Any, terms: Any, y: Any, tails: Any) -> None: ...
+def innovation_variances(table: Any, values: Any) -> list[float]: ...
 def simulate_growth(table: Any, values: Any, seed: int, out: Any) -> None: ...

@@ -71,6 +71,12 @@ INLINE void look_ahead(const Recursion *r, vec *state, int64_t season, Regressor
     if (n->logistic) logistic_weights(r, state, x, t, next->weight);
 }
 
+/* h, or a count's variance. */
+INLINE vec square_scale(const Recursion *r, const Outlook *next, int64_t k) {
+    if (!r->n.counts) return next->level[k];
+    return next->mean[k] * (1.0 + next->mean[k] * count_dispersion(r->law + k));
+}
+
 INLINE void absorb(const Recursion *r, vec *state, const Outlook *next, vec y) {
     push_lag(state, r->lags, r->n.log_link ? vlog1p(y) : y);
     for (int64_t k = 0; k < r->n.active; k++) {

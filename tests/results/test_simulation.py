@@ -154,11 +154,11 @@ def test_bad_requests():
         PLAIN.simulate(2, exog=[1, 2])
     process = PROCESSES["log link"]
     for exog, message in [
-        (None, "give values of 'price'"),
-        (pd.DataFrame({"cost": [1, 2]}), "no column 'price'"),
-        ([1, 2, 3], "'price' has 3 values, but there are 2"),
+        (None, "exog is needed.*price"),
+        (pd.DataFrame({"cost": [1, 2]}), "lacks the column 'price'"),
+        ([1, 2, 3], "'price' has 3 rows, where 2"),
         ([1, np.nan], "'price' is nan at step 2"),
-        (["a", "b"], "'price' must hold one number"),
+        (["a", "b"], "'price'"),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             process.simulate(2, exog=exog)

@@ -1,0 +1,139 @@
+"""The law of each observation given its past, and the residuals made from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.checks import one_of, seed_of, whole_number
+from mixfast.engine.recursion import recursion_table
+
+if TYPE_CHECKING:
+    from mixfast.results.observations import Observations
+    from mixfast.results.process import Process
+
+Floats = NDArray[np.float64]
+KINDS = ("quantile", "pit", "raw", "pearson")
+
+
+@dataclass(frozen=True, eq=False)
+class OneStep:
+    """Arrays run over the observations along their last axis, with NaN where there is no term."""
+
+    process: Process
+    terms: Floats  # (3, components, n): weights, means and scales (for counts, deviations)
+
+    @property
+    def mean(self) -> Floats:
+        return (self.terms[0] * self.terms[1]).sum(axis=0)
+
+    @property
+    def variance(self) -> Floats:
+        """Infinite where the innovation law has none."""
+        weights, means, scales = self.terms
+        factors = np.array(innovation_variances(self.process))[:, None]
+        if np.isinf(factors).any():
+            return weights[0] + np.inf
+        return (weights * (factors * scales**2 + (means - self.mean) ** 2)).sum(axis=0)
+
+    def log_tails(self, points: Floats) -> Floats:
+        """log P(Y <= point) and log P(Y > point), as two rows."""
+        process, tails = self.process, np.empty((2, self.terms.shape[2]))
+        points = np.array(np.broadcast_to(points, tails.shape[1]), float)
+        if process._structure.counts:
+            points = np.floor(points)
+        table = recursion_table(process._structure)
+        _kernels.one_step_tails(table, process._values[0].copy(), self.terms, points, tails)
+        return tails
+
+
+def innovation_variances(process: Process) -> list[float]:
+    table = recursion_table(process._structure)
+    return _kernels.innovation_variances(table, process._values[0].copy())
+
+
+def values_for(process: Process, observations: Observations) -> Floats:
+    """The parameter vector of each observed series. A panel's are matched by id, else in order."""
+    values, known, ids = process._values, process._ids, observations.ids
+    if known is None or ids is None or ids == known:
+        return np.ascontiguousarray(values)
+    rows = {name: j for j, name in enumerate(known)}
+    if all(name in rows for name in ids):
+        return values[[rows[name] for name in ids]]
+    numbered = tuple(range(len(known)))
+    if len(ids) == len(known) and numbered in (ids, known):
+        return np.ascontiguousarray(values)
+    unknown = next(name for name in ids if name not in rows)
+    raise ValueError(f"this process of {len(known)} series has none called {unknown!r}")
+
+
+def start_up(
+    process: Process, observations: Observations, presample: int | None, initial: float | None
+) -> tuple[int, float]:
+    """The presample and the level before the first term; by default, those of a fit to the data."""
+    s = process._structure
+    if initial is None and max(s.feedback):
+        from mixfast.engine.problem import initial_level
+
+        initial = initial_level(s, observations.y)
+    if presample is not None:
+        presample = whole_number("presample", presample, s.presample, 2**62)
+    return s.presample if presample is None else presample, 1.0 if initial is None else initial
+
+
+def one_step(
+    process: Process,
+    observations: Observations,
+    presample: int | None = None,
+    initial: float | None = None,
+) -> OneStep:
+    s, seen = process._structure, observations
+    terms = np.empty((3, s.components, len(seen.y)))
+    _kernels.one_step_terms(
+        recursion_table(s),
+        values_for(process, seen),
+        seen.y,
+        seen.offsets,
+        seen.regressors,
+        seen.first_season,
+        *start_up(process, seen, presample, initial),
+        terms,
+    )
+    return OneStep(process, terms)
+
+
+def residuals(
+    process: Process,
+    observations: Observations,
+    kind: str = "quantile",
+    seed: Any = 0,
+    presample: int | None = None,
+    initial: float | None = None,
+) -> Floats:
+    """One residual per entry of `observations.y`, NaN where there is no term."""
+    one_of("kind", kind, KINDS)
+    y, laws = observations.y, one_step(process, observations, presample, initial)
+    if kind == "raw":
+        return y - laws.mean
+    if kind == "pearson":
+        if np.isinf(innovation_variances(process)).any():
+            raise ValueError(
+                "Pearson residuals do not exist, since the innovations have an infinite variance: "
+                "use kind='quantile'"
+            )
+        return (y - laws.mean) / np.sqrt(laws.variance)
+    tails = laws.log_tails(y)
+    if process._structure.counts:
+        share = np.empty(len(y))
+        _kernels.fill_jitter(seed_of(seed), share)
+        with np.errstate(invalid="ignore"):
+            tails = np.logaddexp(np.log(share) + tails, np.log1p(-share) + laws.log_tails(y - 1))
+    if kind == "pit":
+        return np.exp(tails[0])
+    from scipy.special import ndtri_exp
+
+    return np.where(tails[0] < tails[1], 1, -1) * ndtri_exp(tails.min(axis=0))
