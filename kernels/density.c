@@ -7,6 +7,8 @@
 
 size_t law_memory(int64_t kind) {
     size_t bytes = sizeof(Prepared);
+    if (own_law(kind))
+        bytes = own_law(kind)->kinked ? offsetof(PreparedOwn, panel_in) : sizeof(PreparedOwn);
     switch (kind) {
     case LAW_NORMAL: return 0;
     case LAW_T:

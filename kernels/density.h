@@ -22,7 +22,7 @@ enum LawKind {
     LAW_POISSON_LOG,       /* log intensity */
     LAW_NEGBIN_LOG,        /* log intensity, size */
     LAW_ZERO,              /* none: all mass on 0 */
-    LAW_USER               /* mean, variance, then the law's own shapes */
+    LAW_USER               /* and above (see own_law.h): mean, variance, then its shapes */
 };
 
 #define MAX_SHAPES 3
@@ -38,6 +38,7 @@ typedef struct {
     double shape[MAX_SHAPES]; /* in channel order */
     double *memory;           /* law_memory(kind) doubles, 64-byte aligned and at first all zero */
     const void *user;         /* LAW_USER only */
+    double smoothing;         /* the width over which an own law's kinks are rounded, or 0 */
 } Law;
 
 /* Columns are read and written in whole vectors, so up to MAX_LANES - 1 places past `rows`. */

@@ -13,7 +13,7 @@ cdef extern from "density.h" nogil:
         int64_t kind
         double shape[3]
         double *memory
-        const void *user
+        double smoothing
 
     ctypedef struct DensityBlock:
         int64_t rows, derivatives
@@ -55,7 +55,7 @@ cdef class DensityProbe:
 
     def __init__(self, int64_t kind, value, variance=1.0, count=None):
         cdef Py_ssize_t i, rows = len(value), stride = (rows // MAX_LANES + 1) * MAX_LANES
-        if not 0 <= kind <= LAW_ZERO or (count is None) != (kind < LAW_POISSON):
+        if kind < 0 or (count is not None) != (LAW_POISSON <= kind <= LAW_ZERO):
             raise ValueError(f"law kind {kind} is unknown, or counts do not match it")
         self.memory = _aligned_zeros(law_memory(kind))
         self.columns = _aligned_zeros(25 * stride)[:25 * stride].reshape(25, stride)
@@ -76,9 +76,9 @@ cdef class DensityProbe:
         for i in range(15):
             self.block.second[i] = &columns[10 + i, 0]
 
-    def run(self, const double[:, :] shapes, bint derivatives=True):
+    def run(self, const double[:, :] shapes, bint derivatives=True, double smoothing=0):
         """Prepare and evaluate the law at each row of shapes in turn."""
-        self.block.derivatives = derivatives
+        self.block.derivatives, self.law.smoothing = derivatives, smoothing
         for i in range(shapes.shape[0]):
             for j in range(min(shapes.shape[1], MAX_SHAPES)):
                 self.law.shape[j] = shapes[i, j]

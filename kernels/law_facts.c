@@ -2,9 +2,15 @@
 
 #include <math.h>
 
+#include "own_law.h"
+
 #include "prepared.h"
 
 InnovationFacts innovation_facts(const Law *law) {
+    if (own_law(law->kind))
+        return (InnovationFacts){.tails = LAW_USER,
+                                 .variance = exp(DISPATCH(own_log_integral)(law, 0, -1, 2)) +
+                                             exp(DISPATCH(own_log_integral)(law, 0, 1, 2))};
     int skewed = law->kind >= LAW_SKEW_NORMAL && law->kind <= LAW_SKEW_CONTAMINATED;
     InnovationFacts facts = {.tails = law->kind - skewed * LAW_SKEW_NORMAL,
                              .skew = skewed ? law->shape[0] : 0,

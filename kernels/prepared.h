@@ -2,7 +2,7 @@
 #ifndef MIXFAST_PREPARED_H
 #define MIXFAST_PREPARED_H
 
-#include "density.h"
+#include "own_law.h"
 
 /* A function of one argument, with its first two derivatives. */
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
 /* The start of every law's memory. Zeroed memory reads as LAW_NORMAL, and so as unprepared. */
 typedef struct {
     int64_t kind;
-    double shape[MAX_SHAPES];
+    double shape[MAX_SHAPES], smoothing;
     Shift shift;
 } Prepared;
 
@@ -56,6 +56,23 @@ typedef struct {
     int64_t panel_in[SLASH_SLOTS];
     _Alignas(64) double panels[SLASH_SLOTS][SLASH_TERMS][ROW];
 } PreparedSlash;
+
+/* Shapes at which the user's law is called. weight[PAIR(a, b)] is their share in the derivative
+ * by shapes a and b, which count from 1 and leave 0 for none. */
+typedef struct {
+    double shape[MAX_SHAPES], weight[PAIR(1 + MAX_SHAPES, 0)];
+} ShapeNode;
+
+#define OWN_TERMS 16
+#define OWN_SLOTS 32
+typedef struct {
+    Prepared common;
+    int64_t node_count;
+    ShapeNode nodes[3 * 3 * 3];
+    /* A kinked law has none of what follows. */
+    int64_t panel_in[OWN_SLOTS], is_sound[OWN_SLOTS];
+    _Alignas(64) double panels[OWN_SLOTS][2][OWN_TERMS][ROW];
+} PreparedOwn;
 
 /* Centre a skewed law whose random scale has mean k1, given k1's derivatives by the tail shapes. */
 void set_shift(Law *law, int tails, double k1, const double *first, const double *second);

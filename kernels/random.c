@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "law_facts.h"
+#include "own_law.h"
 
 void random_numbers(RandomStream stream, int normal, double *out, int64_t count) {
     void (*fill)(RandomStream *, double *, int64_t) =
@@ -22,6 +23,20 @@ static inline double next_uniform(RandomSupply *supply) {
         DISPATCH(fill_uniform)(&supply->stream, supply->stock, supply->left);
     }
     return supply->stock[--supply->left];
+}
+
+static double own_double(void *supply) { return next_uniform(supply); }
+static uint32_t own_uint32(void *supply) { return next_uniform(supply) * 0x1p32; }
+static uint64_t own_uint64(void *supply) {
+    uint64_t high = own_uint32(supply);
+    return high << 32 | own_uint32(supply);
+}
+
+void draw_own(const Law *law, RandomStream *stream, double *out, int64_t count) {
+    RandomSupply supply = {*stream};
+    BitSource bits = {&supply, own_uint64, own_uint32, own_double};
+    own_law(law->kind)->sample(&bits, law->shape, out, count);
+    *stream = supply.stream;
 }
 
 /* Marsaglia and Tsang (2000). */

@@ -50,6 +50,8 @@ DECLARE_VARIANTS(void, fill_innovations,
 
 /* Exactly `count` uniforms on (0, 1), or standard normals. */
 void random_numbers(RandomStream stream, int normal, double *out, int64_t count);
+/* Exactly `count` draws from the user's own sampler. */
+void draw_own(const Law *law, RandomStream *stream, double *out, int64_t count);
 /* A gamma variable with mean 1 and variance `dispersion`, which may be 0. */
 double draw_unit_gamma(RandomSupply *supply, double dispersion);
 /* A count with variance intensity + dispersion * intensity^2. */

@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Each public name and its module. They load on first use, to keep start-up short.
 _HOMES = {
     "ExplosionError": "results.simulation",
+    "Law": "models.law",
     "MAR": "models.mar",
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from mixfast.config import show_config as show_config
     from mixfast.io.tables import read_series as read_series
     from mixfast.io.tables import read_table as read_table
+    from mixfast.models.law import Law as Law
     from mixfast.models.mar import MAR as MAR
     from mixfast.models.mingarch import MINGARCH as MINGARCH
     from mixfast.models.notation import parse_model as parse_model

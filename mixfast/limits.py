@@ -15,3 +15,4 @@ MAX_TRANSFORM_STEPS = 16
 MAX_BURN = 100_000_000
 MAX_FILE_BYTES = 2**32  # of one table, unpacked
 MAX_SHEET_CELLS = 10**9
+MAX_SHAPES = 3  # of a user's law; matches kernels/density.h

@@ -45,4 +45,31 @@ INLINE void fit_polynomials(const Chebyshev *c, const int nodes, const int terms
         }
 }
 
+/* A row of polynomials at t. Function f goes to lane f % LANES of found[f - f % LANES], so that
+ * one transpose sorts the results of LANES such calls by function. */
+INLINE void read_row(double (*fitted)[ROW], const int terms, double t, vec *found) {
+    vec x = splat(t), square = x * x;
+    UNROLL for (int f = 0; f < ROW; f += LANES) {
+        vec even = load(fitted[terms - 2] + f), odd = load(fitted[terms - 1] + f);
+        UNROLL for (int j = terms - 4; j >= 0; j -= 2)
+            even = even * square + load(fitted[j] + f), odd = odd * square + load(fitted[j + 1] + f);
+        found[f] = even + x * odd;
+    }
+}
+
+typedef struct {
+    ivec index;
+    vec left, width, place; /* the place runs from -1 to 1 */
+} Panels;
+
+/* Panels of x >= 0 are 1 wide up to 4, then double every second panel until they are `widest`,
+ * a power of 2. */
+INLINE Panels locate_panels(vec x, vec widest) {
+    vec one = splat(1), octave = (vec)((uvec)(0.5 * x) >> 52 << 52);
+    vec width = vmin(vmax(octave, one), widest), scaled = x / width;
+    vec rounded = vmax(scaled - 0.5, splat(0)) + ROUNDER, whole = rounded - ROUNDER;
+    ivec index = (ivec)rounded - (ivec)splat(ROUNDER) + 2 * (((ivec)width - (ivec)one) >> 52);
+    return (Panels){index, whole * width, width, 2.0 * (scaled - whole) - 1.0};
+}
+
 #endif

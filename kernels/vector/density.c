@@ -28,10 +28,12 @@ INLINE void normal(const DensityBlock *given, const int varying, const int deriv
 void VARIANT(prepare_law)(Law *law) {
     if (law->kind == LAW_NORMAL) return;
     Prepared *prepared = (Prepared *)law->memory;
-    if (prepared->kind == law->kind && !memcmp(prepared->shape, law->shape, sizeof law->shape))
+    if (prepared->kind == law->kind && prepared->smoothing == law->smoothing &&
+        !memcmp(prepared->shape, law->shape, sizeof law->shape))
         return;
-    prepared->kind = law->kind;
+    prepared->kind = law->kind, prepared->smoothing = law->smoothing;
     memcpy(prepared->shape, law->shape, sizeof law->shape);
+    if (own_law(law->kind)) VARIANT(prepare_own)(law);
     switch (law->kind) {
     case LAW_T:
     case LAW_SKEW_T: VARIANT(prepare_student)(law); break;
@@ -60,7 +62,9 @@ void VARIANT(density)(Law *law, const DensityBlock *block) {
     case LAW_SKEW_T: standard = VARIANT(skew_student), shapes = 2, skewed = 1; break;
     case LAW_SKEW_SLASH: standard = VARIANT(skew_slash), shapes = 2, skewed = 1; break;
     case LAW_SKEW_CONTAMINATED: standard = VARIANT(skew_contaminated), shapes = 3, skewed = 1; break;
-    default: VARIANT(count_density)(law, block); return;
+    default:
+        if (!own_law(law->kind)) return VARIANT(count_density)(law, block);
+        standard = VARIANT(own), shapes = own_law(law->kind)->shapes;
     }
     VARIANT(location_scale)(law, block, standard, shapes, skewed);
 }

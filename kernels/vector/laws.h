@@ -18,13 +18,14 @@ typedef void StandardLaw(Law *law, int vectors, int derivatives, const vec *rest
                          Jet *restrict jets);
 
 StandardLaw VARIANT(student), VARIANT(skew_student), VARIANT(slash), VARIANT(skew_slash),
-    VARIANT(skew_normal), VARIANT(contaminated), VARIANT(skew_contaminated);
+    VARIANT(skew_normal), VARIANT(contaminated), VARIANT(skew_contaminated), VARIANT(own);
 
 void VARIANT(prepare_student)(Law *law);
 void VARIANT(prepare_slash)(Law *law);
 void VARIANT(prepare_skew_normal)(Law *law);
 void VARIANT(prepare_contaminated)(Law *law);
 void VARIANT(prepare_negbin)(Law *law);
+void VARIANT(prepare_own)(Law *law);
 
 void VARIANT(location_scale)(Law *law, const DensityBlock *block, StandardLaw *standard, int shapes,
                              int skewed);

@@ -100,6 +100,7 @@ void VARIANT(fill_innovations)(const Law *law, RandomStream *stream, double *out
         VARIANT(fill_normal)(stream, out, count);
         break;
     default:
-        fill_scale_mixture(law, stream, out, count);
+        if (law->kind >= LAW_USER) draw_own(law, stream, out, count);
+        else fill_scale_mixture(law, stream, out, count);
     }
 }

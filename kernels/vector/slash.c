@@ -16,7 +16,7 @@
 #include "laws.h"
 #include "normal_tail.h"
 
-/* Panels are this wide in w, and on the long side double in width every second panel. */
+/* The narrowest panels' width in w. On the long side they widen, up to this much in z. */
 #define PANEL 1.5
 #define NODE_VECTORS (SLASH_TERMS / LANES)
 /* Beyond this nu the law is taken to have stopped changing: the series grow like its root. */
@@ -158,35 +158,21 @@ static __attribute__((noinline)) void build_panel(PreparedSlash *p, int64_t pane
 INLINE void read_panels(PreparedSlash *p, int vectors, const vec *z, vec *within, vec (*found)[ROW],
                         const int skewed) {
     const vec zero = splat(0), one = splat(1);
-    vec left[CHUNK_VECTORS], width[CHUNK_VECTORS], place[CHUNK_VECTORS];
-    ivec panels[CHUNK_VECTORS];
+    Panels at[CHUNK_VECTORS];
     for (int i = 0; i < vectors; i++) {
         vec side = skewed ? p->skew * z[i] : zero;
         within[i] = vmin(vabs(z[i]), if_less(zero, side, splat(p->reach), splat(p->reach / p->stretch)));
-        vec q = within[i] * (p->stretch / PANEL), octave = (vec)((uvec)(0.5 * q) >> 52 << 52);
-        width[i] = if_less(zero, side, vmin(vmax(octave, one), splat(p->widest)), one);
-        vec scaled = q / width[i], whole = (vmax(scaled - 0.5, zero) + ROUNDER);
-        ivec index = (ivec)whole - (ivec)splat(ROUNDER) + 2 * (((ivec)width[i] - (ivec)one) >> 52);
-        whole -= ROUNDER;
-        panels[i] = (ivec)if_less(zero, side, (vec)index, (vec)~index);
-        left[i] = whole * width[i], place[i] = 2.0 * (scaled - whole) - 1.0;
+        at[i] = locate_panels(within[i] * (p->stretch / PANEL), if_less(zero, side, splat(p->widest), one));
+        at[i].index = (ivec)if_less(zero, side, (vec)at[i].index, (vec)~at[i].index);
     }
-    for (int i = 0; i < vectors; i++) {
+    for (int i = 0; i < vectors; i++)
         /* Another panel may take a slot at any time, so each is checked as it is read. */
         for (int lane = 0; lane < LANES; lane++) {
-            int64_t panel = panels[i][lane], slot = panel & (SLASH_SLOTS - 1);
+            int64_t panel = at[i].index[lane], slot = panel & (SLASH_SLOTS - 1);
             if (__builtin_expect(p->panel_in[slot] != panel, 0))
-                build_panel(p, panel, left[i][lane], width[i][lane]);
-            vec t = splat(place[i][lane]), square = t * t;
-            UNROLL for (int f = 0; f < ROW; f += LANES) {
-                double(*terms)[ROW] = p->panels[slot];
-                vec even = load(terms[SLASH_TERMS - 2] + f), odd = load(terms[SLASH_TERMS - 1] + f);
-                UNROLL for (int j = SLASH_TERMS - 4; j >= 0; j -= 2)
-                    even = even * square + load(terms[j] + f), odd = odd * square + load(terms[j + 1] + f);
-                found[i][f + lane] = even + t * odd;
-            }
+                build_panel(p, panel, at[i].left[lane], at[i].width[lane]);
+            read_row(p->panels[slot], SLASH_TERMS, at[i].place[lane], found[i] + lane);
         }
-    }
 }
 
 INLINE void slash(Law *law, int vectors, int derivatives, const vec *restrict z, Jet *restrict jets,

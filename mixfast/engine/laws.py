@@ -29,6 +29,7 @@ class LawSpec:
     name: str
     kind: int  # LawKind in kernels/density.h
     shapes: tuple[Shape, ...] = ()
+    kinked: bool = False  # the log-density lacks a second derivative somewhere
 
 
 _SKEW = Shape("skew", (-math.inf, math.inf), (-100.0, 100.0), (-4.0, 4.0), Chart.ASINH)

@@ -41,7 +41,7 @@ class Model:
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
         shown = [
-            f"{name}={list(value) if isinstance(value, tuple) else value!r}"
+            f"{name}={list(value) if isinstance(value, tuple) else getattr(value, 'name', value)!r}"
             for name, value in self._arguments.items()
             if (set(value) if isinstance(value, tuple) else {value}) != {defaults[name].default}
         ]

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from mixfast.checks import flag, one_of, whole_number
-from mixfast.engine.laws import INNOVATIONS
+from mixfast.checks import flag, whole_number
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_ORDER, MAX_PERIOD, MAX_VARIANCE_ORDER
 from mixfast.models.base import Model, read_orders
+from mixfast.models.law import Law, read_innovations
 
 
 class MAR(Model):
@@ -19,7 +19,8 @@ class MAR(Model):
         arch: Lags of the squared residual in each component's variance.
         garch: Lags of the variance in each component's variance.
         period: The number of seasons, each with its own `const`, `ar`, `sigma2` and `arch`.
-        innovations: "normal", "t", "slash" or "contaminated", each also as "skew-...".
+        innovations: "normal", "t", "slash" or "contaminated", each also as "skew-...";
+            or a `Law` of your own.
         intercept: Whether the means have a constant.
         shared_tails: Whether the components share `nu` and `gamma`.
         weight_lags: Make the weights logistic in this many lags of the series.
@@ -29,7 +30,7 @@ class MAR(Model):
     arch: tuple[int, ...]
     garch: tuple[int, ...]
     period: int
-    innovations: str
+    innovations: str | Law
     intercept: bool
     shared_tails: bool
     weight_lags: int | None
@@ -41,7 +42,7 @@ class MAR(Model):
         arch: int | Sequence[int] = 0,
         garch: int | Sequence[int] = 0,
         period: int = 1,
-        innovations: str = "normal",
+        innovations: str | Law = "normal",
         intercept: bool = True,
         shared_tails: bool = True,
         weight_lags: int | None = None,
@@ -50,7 +51,7 @@ class MAR(Model):
             ar=(ar, MAX_ORDER), arch=(arch, MAX_VARIANCE_ORDER), garch=(garch, MAX_VARIANCE_ORDER)
         )
         period = whole_number("period", period, 1, MAX_PERIOD)
-        law = INNOVATIONS[one_of("innovations", innovations, INNOVATIONS)]
+        innovations, law = read_innovations(innovations)
         intercept = flag("intercept", intercept)
         has_tails = any(shape.is_tail for shape in law.shapes)
         shared_tails = flag("shared_tails", shared_tails) or not has_tails

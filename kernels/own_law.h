@@ -1,0 +1,34 @@
+/* A law of the user's own. mixfast/engine/own_law.py compiles its functions and fills this in. */
+#ifndef MIXFAST_OWN_LAW_H
+#define MIXFAST_OWN_LAW_H
+
+#include "density.h"
+
+/* NumPy's bit generator interface, through which a sampler draws. */
+typedef struct {
+    void *state;
+    uint64_t (*next_uint64)(void *state);
+    uint32_t (*next_uint32)(void *state);
+    double (*next_double)(void *state);
+} BitSource;
+
+typedef struct {
+    void (*logpdf)(const double *z, const double *shape, double *out, int64_t count);
+    void (*sample)(const BitSource *bits, const double *shape, double *out, int64_t count);
+    int64_t shapes;
+    int64_t kinked; /* the log-density lacks a second derivative somewhere */
+    double low[MAX_SHAPES], high[MAX_SHAPES];
+    double unit[MAX_SHAPES]; /* a change of the shape that matters about as much as 1 in z */
+} OwnLaw;
+
+/* Its kind is its address, so it goes wherever a kind goes. NULL for a built-in law. */
+static inline const OwnLaw *own_law(int64_t kind) {
+    return kind >= LAW_USER ? (const OwnLaw *)(intptr_t)kind : NULL;
+}
+
+/* log of the integral of d^power f(start + side d) over d > 0, where `side` leads away from 0.
+ * It needs no prepare_law. */
+DECLARE_VARIANTS(double, own_log_integral,
+                 (const Law *law, double start, double side, int64_t power));
+
+#endif

@@ -1,0 +1,199 @@
+/* The user's own law, of which only values are known.
+ *
+ * Derivatives come from three values along z and along each shape. With no smoothing these are
+ * centred on the point, and the value is exact. With smoothing they lie on a fixed grid of that
+ * width and weigh a quadratic B-spline: a law without kinks, whose derivatives are exact.
+ * A law that has no kinks anyway is read from panels of polynomials, which spares most calls.
+ */
+#include "chebyshev.h"
+#include "laws.h"
+
+/* The relative step that balances rounding and truncation in a second difference. */
+#define STEP 0x1p-13
+/* Stands for log 0, so that differences of it stay finite. */
+#define FLOOR (-1e100)
+#define FARTHEST_PANEL 0x1p30
+
+static Chebyshev chebyshev;
+
+__attribute__((constructor)) static void set_up(void) { set_up_chebyshev(&chebyshev, OWN_TERMS); }
+
+/* The weights of a shape's three values in the law and its two derivatives. */
+static void weigh_shape(const Law *law, int a, double *at, double weights[3][3]) {
+    const OwnLaw *own = own_law(law->kind);
+    double x = law->shape[a], low = own->low[a], high = own->high[a], step, centre = x;
+    if (law->smoothing) step = law->smoothing * own->unit[a];
+    else step = STEP * (low > 0 ? x : fmax(fabs(x), own->unit[a]));
+    step = fmin(step, (high - low) / 4);
+    if (law->smoothing) centre = step * rint(x / step);
+    /* The user's function is never called outside the shape's range. */
+    centre = fmin(fmax(centre, low + step), high - step);
+    double offset = (x - centre) / step, bend = 0.5 * offset * offset + (law->smoothing ? 0.125 : 0);
+    for (int j = 0; j < 3; j++) {
+        double slope = 0.5 * (j - 1), curve = j == 1 ? -2 : 1;
+        at[j] = fmin(fmax(centre + (j - 1) * step, low), high);
+        weights[j][0] = (j == 1) + offset * slope + bend * curve;
+        weights[j][1] = (slope + offset * curve) / step;
+        weights[j][2] = curve / (step * step);
+    }
+}
+
+void VARIANT(prepare_own)(Law *law) {
+    const OwnLaw *own = own_law(law->kind);
+    PreparedOwn *p = (PreparedOwn *)law->memory;
+    double at[MAX_SHAPES][3], weights[MAX_SHAPES][3][3];
+    int corners = 1;
+    for (int a = 0; a < own->shapes; a++) weigh_shape(law, a, at[a], weights[a]), corners *= 3;
+    p->node_count = 0;
+    for (int n = 0; n < corners; n++) {
+        ShapeNode *node = p->nodes + p->node_count;
+        for (int b = 0; b <= own->shapes; b++)
+            for (int c = 0; c <= b; c++) node->weight[PAIR(b, c)] = 1;
+        for (int a = 0, digits = n; a < own->shapes; a++, digits /= 3) {
+            node->shape[a] = at[a][digits % 3];
+            for (int b = 0; b <= own->shapes; b++)
+                for (int c = 0; c <= b; c++)
+                    node->weight[PAIR(b, c)] *= weights[a][digits % 3][(b == a + 1) + (c == a + 1)];
+        }
+        int matters = 0;
+        for (int j = 0; j < PAIR(own->shapes + 1, 0); j++) matters |= node->weight[j] != 0;
+        p->node_count += matters;
+    }
+    for (int slot = 0; !own->kinked && slot < OWN_SLOTS; slot++) p->panel_in[slot] = INT64_MIN;
+}
+
+/* Add one node's share to a jet, from the value there and its derivatives by z. */
+INLINE void add_node(Jet *g, const double *weight, vec value, vec slope, vec curve, int shapes) {
+    g->value += weight[0] * value;
+    g->first[0] += weight[0] * slope, g->second[0] += weight[0] * curve;
+    for (int a = 1; a <= shapes; a++) {
+        g->first[a] += weight[PAIR(a, 0)] * value;
+        g->second[PAIR(a, 0)] += weight[PAIR(a, 0)] * slope;
+        for (int b = 1; b <= a; b++) g->second[PAIR(a, b)] += weight[PAIR(a, b)] * value;
+    }
+}
+
+static void by_differences(const Law *law, int vectors, const vec *restrict z, Jet *restrict jets) {
+    const OwnLaw *own = own_law(law->kind);
+    const PreparedOwn *p = (const PreparedOwn *)law->memory;
+    const double width = law->smoothing, per_width = width ? 1 / width : 0;
+    vec points[CHUNK_VECTORS][3], values[CHUNK_VECTORS][3];
+    vec offsets[CHUNK_VECTORS], per_step[CHUNK_VECTORS];
+    for (int i = 0; i < vectors; i++) {
+        vec step = width ? splat(width) : STEP * vmax(vabs(z[i]), splat(1));
+        vec centre = width ? ((z[i] * per_width + ROUNDER) - ROUNDER) * width : z[i];
+        points[i][0] = centre - step, points[i][1] = centre, points[i][2] = centre + step;
+        offsets[i] = (z[i] - centre) * per_width, per_step[i] = width ? splat(per_width) : 1.0 / step;
+    }
+    for (int i = 0; own->shapes && i < vectors; i++) jets[i] = (Jet){0};
+    for (const ShapeNode *node = p->nodes; node < p->nodes + p->node_count; node++) {
+        own->logpdf((double *)points, node->shape, (double *)values, 3 * LANES * vectors);
+        for (int i = 0; i < vectors; i++) {
+            vec low = vmax(splat(FLOOR), values[i][0]), middle = vmax(splat(FLOOR), values[i][1]);
+            vec high = vmax(splat(FLOOR), values[i][2]), offset = offsets[i];
+            vec slope = 0.5 * (high - low), curve = (high - middle) + (low - middle);
+            curve = if_less(vabs(curve), 1e-15 * vabs(middle), splat(0), curve); /* mere rounding */
+            vec value = width ? middle + offset * slope + (0.5 * offset * offset + 0.125) * curve : middle;
+            slope = (slope + offset * curve) * per_step[i], curve *= per_step[i] * per_step[i];
+            if (own->shapes) add_node(jets + i, node->weight, value, slope, curve, own->shapes);
+            else jets[i].value = value, jets[i].first[0] = slope, jets[i].second[0] = curve;
+        }
+    }
+}
+
+/* A panel's rows hold the value, then the jet's first derivatives, then its second. */
+INLINE int first_at(int a) { return 1 + a; }
+INLINE int second_at(int shapes, int a, int b) { return 2 + shapes + PAIR(a, b); }
+
+static void differentiate(double (*terms)[OWN_TERMS][ROW], int from, int to, double scale) {
+    for (int j = 1; j < OWN_TERMS; j++)
+        terms[to / ROW][j - 1][to % ROW] = terms[from / ROW][j][from % ROW] * j * scale;
+}
+
+static __attribute__((noinline)) void build_panel(const Law *law, int64_t panel, double left,
+                                                  double half) {
+    const OwnLaw *own = own_law(law->kind);
+    PreparedOwn *p = (PreparedOwn *)law->memory;
+    const int shapes = own->shapes, slot = panel & (OWN_SLOTS - 1);
+    double z[OWN_TERMS], found[OWN_TERMS], values[2][OWN_TERMS][ROW] = {{{0}}};
+    for (int j = 0; j < OWN_TERMS; j++) z[j] = left + half * (1 + chebyshev.node[j]);
+    for (const ShapeNode *node = p->nodes; node < p->nodes + p->node_count; node++) {
+        own->logpdf(z, node->shape, found, OWN_TERMS);
+        for (int a = 0; a <= shapes; a++)
+            for (int b = 0; b <= a; b++) {
+                int f = b ? second_at(shapes, a, b) : a ? first_at(a) : 0;
+                for (int j = 0; j < OWN_TERMS; j++)
+                    values[f / ROW][j][f % ROW] += node->weight[PAIR(a, b)] * found[j];
+            }
+    }
+    double(*terms)[OWN_TERMS][ROW] = p->panels[slot];
+    for (int row = 0; row <= (shapes > 1); row++)
+        fit_polynomials(&chebyshev, OWN_TERMS, OWN_TERMS, ROW, values[row], terms[row]);
+    differentiate(terms, 0, first_at(0), 1 / half);
+    for (int a = 0; a <= shapes; a++) differentiate(terms, first_at(a), second_at(shapes, a, 0), 1 / half);
+    /* The last two Chebyshev coefficients measure the error. */
+    double error = (fabs(terms[0][OWN_TERMS - 1][0]) + 2 * fabs(terms[0][OWN_TERMS - 2][0])) /
+                   (1 << (OWN_TERMS - 2));
+    p->is_sound[slot] = error < 1e-9 + 1e-13 * fabs(terms[0][0][0]) &&
+                        error < INFINITY && fabs(left + half) < FARTHEST_PANEL / 2;
+    p->panel_in[slot] = panel;
+}
+
+/* Returns how many z lie where no polynomial fits, and lists their rows in `missed`. */
+INLINE int from_panels(const Law *law, int vectors, const vec *restrict z, Jet *restrict jets,
+                       int *missed, const int shapes) {
+    PreparedOwn *p = (PreparedOwn *)law->memory;
+    vec found[CHUNK_VECTORS][2 * ROW];
+    Panels at[CHUNK_VECTORS];
+    int misses = 0;
+    for (int i = 0; i < vectors; i++) {
+        vec farthest = splat(FARTHEST_PANEL), zero = splat(0);
+        at[i] = locate_panels(vmin(vabs(z[i]), farthest), farthest);
+        at[i].index = (ivec)if_less(z[i], zero, (vec)~at[i].index, (vec)at[i].index);
+        at[i].left = if_less(z[i], zero, -at[i].left - at[i].width, at[i].left);
+        at[i].place = if_less(z[i], zero, -at[i].place, at[i].place);
+    }
+    for (int i = 0; i < vectors; i++)
+        for (int lane = 0; lane < LANES; lane++) {
+            int64_t panel = at[i].index[lane], slot = panel & (OWN_SLOTS - 1);
+            if (__builtin_expect(p->panel_in[slot] != panel, 0))
+                build_panel(law, panel, at[i].left[lane], at[i].width[lane] / 2);
+            if (__builtin_expect(!p->is_sound[slot], 0)) missed[misses++] = i * LANES + lane;
+            UNROLL for (int row = 0; row <= (shapes > 1); row++)
+                read_row(p->panels[slot][row], OWN_TERMS, at[i].place[lane], found[i] + row * ROW + lane);
+        }
+    for (int i = 0; i < vectors; i++) {
+        vec *f = found[i];
+        UNROLL for (int j = 0; j <= second_at(shapes, shapes, shapes); j += LANES) transpose(f + j);
+        jets[i].value = f[0];
+        UNROLL for (int a = 0; a <= shapes; a++) jets[i].first[a] = f[first_at(a)];
+        UNROLL for (int j = 0; j < PAIR(shapes + 1, 0); j++) jets[i].second[j] = f[2 + shapes + j];
+    }
+    return misses;
+}
+
+static void fill_missed(const Law *law, const int *missed, int misses, const vec *z, Jet *jets) {
+    vec gathered[CHUNK_VECTORS] = {{0}};
+    Jet direct[CHUNK_VECTORS];
+    for (int m = 0; m < misses; m++) gathered[m / LANES][m % LANES] = z[missed[m] / LANES][missed[m] % LANES];
+    by_differences(law, (misses + LANES - 1) / LANES, gathered, direct);
+    for (int m = 0; m < misses; m++)
+        for (size_t j = 0; j < sizeof(Jet) / sizeof(vec); j++)
+            ((vec *)(jets + missed[m] / LANES))[j][missed[m] % LANES] = ((vec *)(direct + m / LANES))[j][m % LANES];
+}
+
+void VARIANT(own)(Law *law, int vectors, int derivatives, const vec *restrict z, Jet *restrict jets) {
+    const OwnLaw *own = own_law(law->kind);
+    if (!own->kinked) {
+        int missed[CHUNK], misses;
+#define READ(shapes) from_panels(law, vectors, z, jets, missed, shapes)
+        misses = own->shapes > 1 ? own->shapes > 2 ? READ(3) : READ(2) : own->shapes ? READ(1) : READ(0);
+        if (misses) fill_missed(law, missed, misses, z, jets);
+    } else if (derivatives || law->smoothing) {
+        by_differences(law, vectors, z, jets);
+    } else {
+        vec values[CHUNK_VECTORS];
+        own->logpdf((const double *)z, law->shape, (double *)values, LANES * vectors);
+        for (int i = 0; i < vectors; i++) jets[i].value = vmax(splat(FLOOR), values[i]);
+    }
+}
