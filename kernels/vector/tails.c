@@ -6,6 +6,7 @@
 #include "lanes.h"
 #include "law_facts.h"
 #include "normal_tail.h"
+#include "own_law.h"
 
 #define NODES 32
 
@@ -87,6 +88,12 @@ static LogTails integrated_tails(Law *law, const InnovationFacts *facts, double 
     return from_one_tail(found[0] + log(area), side > 0);
 }
 
+static LogTails own_tails(const Law *law, double x) {
+    if (isnan(x)) return (LogTails){x, x};
+    x = fmax(-1e100, fmin(x, 1e100));
+    return from_one_tail(VARIANT(own_log_integral)(law, x, x < 0 ? -1 : 1, 0), x >= 0);
+}
+
 void VARIANT(innovation_tails)(Law *law, int64_t rows, const double *x, double *lower,
                                double *upper) {
     switch (law->kind) {
@@ -100,9 +107,10 @@ void VARIANT(innovation_tails)(Law *law, int64_t rows, const double *x, double *
         }
         break;
     default: {
-        const InnovationFacts facts = innovation_facts(law);
+        const int own = own_law(law->kind) != NULL;
+        const InnovationFacts facts = own ? (InnovationFacts){0} : innovation_facts(law);
         for (int64_t i = 0; i < rows; i++) {
-            LogTails tails = integrated_tails(law, &facts, x[i]);
+            LogTails tails = own ? own_tails(law, x[i]) : integrated_tails(law, &facts, x[i]);
             lower[i] = tails.lower, upper[i] = tails.upper;
         }
     }

@@ -39,9 +39,12 @@ def _declare_pure(_context: Any) -> Any:
     def build(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
         prototype = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()])
         for name in _PURE:
-            attributes = cgutils.get_or_insert_function(builder.module, prototype, name).attributes
-            for attribute in ("readnone", "nounwind", "willreturn"):
-                set.add(attributes, attribute)
+            function = cgutils.get_or_insert_function(builder.module, prototype, name)
+            function.attributes.add("readnone")
+            function.attributes.add("nounwind")
+            # An unused declaration would be dropped before the user's code is linked in.
+            keeper = cgutils.add_global_variable(builder.module, function.type, f"keep_{name}")
+            keeper.linkage, keeper.initializer = "weak", function
         return context.get_dummy_value()
 
     return types.none(), build
