@@ -143,7 +143,10 @@ def _read_shapes(shapes: Any) -> dict[str, tuple[float, ...]]:
     for key, given in (shapes or {}).items():
         if not isinstance(key, str) or not key.isidentifier():
             raise ValueError(f"a shape's name must be a Python name, not {key!r}")
-        if key in ("weights", "self") or key.split("_")[0].rstrip("0123456789") in (*_TAKEN, "sigma"):
+        if key in ("weights", "self") or key.split("_")[0].rstrip("0123456789") in (
+            *_TAKEN,
+            "sigma",
+        ):
             raise ValueError(f"the shape name {key!r} is too like a parameter of the model's own")
         if not isinstance(given, tuple | list) or len(given) != 3:
             raise TypeError(f"shapes[{key!r}] must be (low, start, high), not {given!r}")

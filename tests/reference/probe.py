@@ -1,4 +1,4 @@
-"""The density stage of the kernels, called by the law's name."""
+"""The density stage of the kernels, called by the law's name or kind."""
 
 import numpy as np
 
@@ -23,13 +23,14 @@ SHAPES = {
 
 
 def probe(law, value, variance=1.0, count=None):
-    return DensityProbe(list(SHAPES).index(law), np.asarray(value, float), variance, count)
+    kind = list(SHAPES).index(law) if isinstance(law, str) else law
+    return DensityProbe(kind, np.asarray(value, float), variance, count)
 
 
-def evaluate(law, shapes, value, variance=1.0, count=None, derivatives=True):
+def evaluate(law, shapes, value, variance=1.0, count=None, derivatives=True, smoothing=0.0):
     """log f, its gradient [channel, term] and its Hessian [channel, channel, term]."""
     stage = probe(law, value, variance, count)
-    stage.run(np.array([shapes], float), derivatives)
+    stage.run(np.array([shapes], float), derivatives, smoothing)
     log_density, first, second = stage.results()
     channels = len(shapes) + (2 if count is None else 1)
     a, b = np.sort(np.indices((channels, channels)), axis=0)
