@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import functools
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -31,7 +32,7 @@ _DRESSED = re.compile(
     rf"(-)?\s*(?:{_CURRENCY}|(%))?(\))?",
     re.ASCII,
 )
-_TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_TYPOGRAPHY = str.maketrans("−–－’\xa0\u202f\u2009．０１２３４５６７８９", "---'   .0123456789")
 _GROUPED = r"(?:\d*|[1-9]\d{{0,2}}(?:[{0}' ]\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}})(?:{1}\d*)?"
 _DIGITS = {
     ".": re.compile(_GROUPED.format(",", r"\.")),
@@ -43,7 +44,8 @@ _AS_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".
 def as_cell(value: Any) -> str | float:
     """A cell is text, or a float if the file stores it as a number."""
     if isinstance(value, str):
-        return value.strip()
+        text = value.strip()
+        return text if text.isascii() else unicodedata.normalize("NFC", text)  # é has two forms
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return float(value) if isinstance(value, int | float | Decimal) else str(value)
@@ -93,10 +95,16 @@ def _readings(cells: Sequence[Any], decimal: str) -> tuple[NDArray[np.float64], 
     return np.array(values, np.float64), np.array([value is None for value in values], bool)
 
 
+def are_months(cells: Sequence[Any]) -> bool:
+    """Whether cells such as 03.2020 or 2020.03 are months rather than numbers."""
+    month = r"(0[1-9]|1[0-2])"
+    return all(re.fullmatch(rf"{month}\.\d{{4}}|\d{{4}}\.{month}", str(cell)) for cell in cells)
+
+
 def proven_mark(cells: Sequence[Any]) -> str | None:
     """The decimal mark, if some cell is a number with only one of the two."""
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+        if isinstance(cell, str) and not cell.isdigit():
             fitting = [mark for mark in ".," if number(cell, mark) is not None]
             if len(fitting) == 1:
                 return fitting[0]

@@ -199,7 +199,7 @@ def _centuries(year: np.ndarray) -> np.ndarray:
     digits = -1 - year
     seen = np.unique(digits[short])
     last = int(seen[np.argmax(np.diff(seen, append=seen[0] + 100))])
-    last += 2000 if last < 69 else 1900  # the POSIX rule
+    last += 2000 if last < 40 else 1900
     return np.where(short, last - (last - digits) % 100, year)
 
 
@@ -210,13 +210,13 @@ def _days(spellings: dict[str, str], day_first: bool | None) -> dict[str, np.dat
     if {} in readings:
         raise ValueError(f"{texts[readings.index({})]!r:.60} is not a date")
     orders = {None: ["day", "month", "year"], True: ["day"], False: ["month"]}[day_first]
-    if all(re.fullmatch(r"\d+\.\s?\d+\.\s?\d+", date) for date in spellings) and day_first is None:
-        orders = ["day", "month"]
     found = {}
     for order in orders:
         parts = np.array([r.get(order) or r.get("any") or (1, 0, 0) for r in readings]).T
         found[order] = _calendar_days(_centuries(parts[0]), parts[1], parts[2])
     real = {order: days for order, days in found.items() if not np.isnat(days).any()}
+    if "day" in real and all(re.fullmatch(r"\d+\. ?\d+\. ?\d+", date) for date in spellings):
+        real.pop("month", None)  # those who write dates with points put the day first
     if not real:
         wrong = min((np.isnat(days) for days in found.values()), key=np.count_nonzero)
         raise ValueError(
@@ -226,17 +226,19 @@ def _days(spellings: dict[str, str], day_first: bool | None) -> dict[str, np.dat
 
 
 def _settle(real: dict[str, np.ndarray], texts: list[str]) -> np.ndarray:
-    """The one reading, if only one is evenly spaced: 01/01, 01/02, ... over years are months."""
-    first, *others = real.values()
+    """The one reading. Spacing tells where a short year stands, but never day from month."""
+    even = [order for order, days in real.items() if _evenly_spaced(days)]
+    if even == ["year"]:
+        return real["year"]
+    first, *others = [days for order, days in real.items() if order != "year"] or real.values()
     differing = [days for days in others if (days != first).any()]
     if not differing:
         return first
-    even = [days for days in (first, *differing) if _evenly_spaced(days)]
-    if len(even) == 1:
-        return even[0]
     at = int(np.argmax(differing[0] != first))
+    even = [order for order in even if order != "year"]
+    hint = f" (they are evenly spaced with the {even[0]} first)" if len(even) == 1 else ""
     raise AmbiguousDatesError(
-        f"the dates are ambiguous: {texts[at]!r} may be {first[at]} or {differing[0][at]}"
+        f"the dates are ambiguous: {texts[at]!r} may be {first[at]} or {differing[0][at]}{hint}"
     )
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, kind
+from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, as_cell, kind
 
 Row = list[Any]
 
@@ -36,12 +37,14 @@ def split_rows(text: bytes, separator: str) -> Iterator[tuple[int, Row]]:
     """Each row's cells, with the number of lines before it."""
     if separator in _QUOTED_OR_SPACES:
         text, separator = spaces_to_tabs(text, separator), "\t"
-    lines = text.decode("utf-8", "replace").removesuffix("\n").split("\n")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    lines = text.decode("utf-8", "replace")
+    reader = csv.reader(
+        io.StringIO(lines, newline="\n"), delimiter=separator, skipinitialspace=True
+    )
     before = 0
     try:
         for row in reader:
-            yield before, [cell.strip() for cell in row]
+            yield before, list(map(as_cell, row))
             before = reader.line_num
     except csv.Error:
         raise ValueError(f"line {before + 1} has an open quote or an overlong cell") from None
@@ -57,10 +60,14 @@ def find_separator(head: bytes, decimal: str | None) -> str:
     if best != ONE_COLUMN or shares[best] == 0:
         return best if shares[best] > 0 else ","
     # "1,5" and "12 345" are one number or two: a header tells, or else rows that are all alike.
+    if re.match(rb"[-\d., \n]*\d[, ]0\d", head):  # no header, and 05 is no number of its own
+        return ONE_COLUMN
     for separator in (",", SPACES):
         if shares[separator] > 0.9 * shares[ONE_COLUMN] and not (separator == decimal == ","):
             rows = [row for _, row in split_rows(head, separator) if any(row)]
-            start = next(k for k, row in enumerate(rows) if NUMBER in map(kind, row))
+            start = next(
+                (k for k, row in enumerate(rows) if {NUMBER, DATE} & set(map(kind, row))), 0
+            )
             if (
                 len({len(row) for row in rows[max(start - (separator == ","), 0) : start + 50]})
                 == 1

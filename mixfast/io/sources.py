@@ -94,7 +94,12 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
         data = _decoded(data, encoding).lstrip("\ufeff").encode("utf-8", "replace")
     data = data.rstrip(b"\x1a\0")  # old programs end a file so
     if b"\0" in data:
-        raise ValueError("it is not text, a workbook or Parquet")
+        if re.search(rb"[\x01-\x08]", data[:2000]):
+            raise ValueError("it is not text, a workbook or Parquet")
+        data = re.sub(rb"\0+(?=[\"\r\n\t,;|])", b"", data)  # fixed-width exports pad cells so
+        if b"\0" in data:
+            line = data.count(b"\n", 0, data.index(0)) + 1
+            raise ValueError(f"line {line} has a NUL byte: the file is damaged, or is not text")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
@@ -129,6 +134,8 @@ def read_sheets(data: bytes, sheet: str | int | None) -> dict[str, list[list[Any
         raise
     except BaseException as error:  # a panic in the reader is no Exception
         raise ValueError(f"the workbook cannot be read ({error})") from None
+    if not names:
+        raise ValueError("the workbook has no sheets")
     if not sheets:
         raise ValueError(f"there is no sheet {sheet!r}, only {listed(names)}")
     return {name: [list(map(as_cell, row)) for row in rows] for name, rows in sheets.items()}

@@ -14,7 +14,18 @@ import numpy as np
 import pandas as pd
 
 from mixfast.io import framing, sources
-from mixfast.io.cells import BLANK, NUMBER, PLAIN, TEXT, as_cell, kind, proven_mark, unquoted
+from mixfast.io.cells import (
+    BLANK,
+    DATE,
+    NUMBER,
+    PLAIN,
+    TEXT,
+    are_months,
+    as_cell,
+    kind,
+    proven_mark,
+    unquoted,
+)
 from mixfast.io.framing import Frame, Row
 from mixfast.results.columns import listed
 
@@ -104,8 +115,6 @@ def _header_and_start(
         place = list(before).index(header - 1)
         frame, start = Frame.of(rows[place + 1 :]), place + 1
     names = [] if place is None else [cell_text(cell) for cell in rows[place]]
-    if names and len(names) == len(frame.kinds) - 1 and frame.kinds[-1] != BLANK:
-        names.insert(0, "")  # R gives the column of row names no header
     return frame, [" ".join(name.removeprefix("# ").split()) for name in names], start
 
 
@@ -159,6 +168,8 @@ def _from_text(
         raise ValueError(f"sep must be one character, 'tab', 'space' or 'none', not {sep!r}")
     before, rows = _rows(data[: _line_start(data, sample)], separator)
     frame, names, start = _header_and_start(rows, before, header)
+    if separator == "\t" and 0 < len(names) == len(frame.kinds) - 1 and frame.kinds[-1] != BLANK:
+        names.insert(0, "")  # R gives the column of row names no header
     first = _line_start(data, before[start])
     body = data[first : _end_of_data(data, first, separator, frame)]
     width = max(len(names), *map(len, rows[start : max(frame.find_end(rows), start + 1)]))
@@ -172,7 +183,7 @@ def _from_text(
     if separator == framing.ONE_COLUMN:  # tells an empty cell from an empty line
         body = re.sub(rb'(?m)^""$', b"NA", body)
     del data
-    columns = _parse(body, separator, width, quick, before[start])
+    columns = _parse(body, separator, width, quick, before[start], DATE in frame.kinds)
     count = len(columns[0].codes if isinstance(columns[0], Coded) else columns[0])
     cells = Cells(names, columns, range(before[start] + 1, before[start] + count + 1), separator)
     _check_width(cells, frame)
@@ -200,10 +211,14 @@ def _plainly_written(cells: list[str]) -> bool:
     cells = [cell for cell in cells if cell not in _QUICK_MISSING]
     if not all(PLAIN.fullmatch(cell) and not re.match(r"0\d", cell) for cell in cells):
         return False
+    if are_months(cells):
+        return False
     return proven_mark(cells) == "." or all(cell.isdigit() and len(cell) != 3 for cell in cells)
 
 
-def _parse(body: bytes, separator: str, width: int, quick: list[int], skipped: int) -> list[Any]:
+def _parse(
+    body: bytes, separator: str, width: int, quick: list[int], skipped: int, labelled: bool
+) -> list[Any]:
     def read(numeric: list[int]) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             # A header of our own fixes the width: shorter rows are padded, longer ones refused.
@@ -223,6 +238,9 @@ def _parse(body: bytes, separator: str, width: int, quick: list[int], skipped: i
     try:
         table = read(quick)
         numeric = [j for j in quick if table[j].dtype.kind in "if"]
+        blank = table[table[numeric].isna().all(axis=1)] if numeric else table[:0]
+        if not labelled and blank.drop(columns=numeric).fillna("").eq("").all(axis=1).any():
+            numeric = []  # only the text tells an empty row from a row of NA
         table = table if numeric == quick else read(numeric)
     except pd.errors.ParserError as error:
         place = re.search(r"(line|row) (\d+)", str(error))
@@ -261,9 +279,7 @@ def _tidied(cells: Cells) -> Cells:
     if not any(mask.any() for mask in filled):
         raise ValueError("it has no rows of data")
     keep = np.logical_or.reduce(filled)
-    if len(used) == 1 and not isinstance(cells.columns[used[0]], Coded):
-        keep[:] = True
-    elif len(used) == 1 and not keep.all():
+    if len(used) == 1 and not keep.all():
         warnings.warn(
             f"empty {cells.line_word}s are skipped, from {cells.lines[int(np.argmin(keep))]}: "
             "write NA where a value is missing",

@@ -62,8 +62,9 @@ class Table:
         try:
             yield
         except ValueError as error:
-            named = str(error).startswith(f"{self.source}: ")
-            raise ValueError(error if named else f"{self.source}: {error}") from None
+            if str(error).startswith(f"{self.source}: "):
+                raise
+            raise ValueError(f"{self.source}: {error}") from None
 
     def _is_id(self, name: str) -> bool:
         return name.lower() in self._ids
@@ -235,7 +236,7 @@ class Table:
         with self.naming_the_file():
             if column is None and not others and times.runs_across(self):
                 table = self.whole()
-                if table.shape[1] == 2:
+                if table.shape[1] == 2 and "ds" in table and table.iloc[:, 1].notna().any():
                     return table.set_index("ds")
             j = self._value_column(others) if column is None else self.find(column)
             if j in self.time_columns or j == self.id:
@@ -257,8 +258,10 @@ class Table:
         found = [j for j in self.value_columns() if j not in others and self.kinds[j] != BLANK]
         if len(found) > 1:
             names = listed(self.names[j] for j in found)
+            halves = self.names == ["column 1", "column 2"] and self._cells.separator == ","
+            hint = ", or pass decimal=',' (--decimal) if each line is one number" if halves else ""
             raise ValueError(
-                f"the columns {names} hold numbers: choose one with column= (--column)"
+                f"the columns {names} hold numbers: choose one with column= (--column){hint}"
             )
         rest = [
             j for j in range(len(self.names)) if j not in (*self.time_columns, self.id, *others)
@@ -268,10 +271,18 @@ class Table:
         return (found or rest)[-1]  # if it is text, reading it names the first line at fault
 
 
-def trimmed(series: pd.Series) -> pd.Series:
-    """From the first value to the last: blanks before and after are no gaps."""
+def value_span(series: pd.Series) -> slice:
+    """The rows from the first value to the last: blanks before and after them are no gaps."""
     seen = np.flatnonzero(series.notna().to_numpy())
-    return series.iloc[seen[0] : seen[-1] + 1]
+    return slice(int(seen[0]), int(seen[-1]) + 1)
+
+
+def warn_of_blanks(name: Any, count: int) -> None:
+    if count:
+        rows = "1 row" if count == 1 else f"{count:,} rows"
+        warnings.warn(
+            f"{name!r} has no value in {rows} at its start or end, left out", stacklevel=3
+        )
 
 
 def read_table(
@@ -324,4 +335,7 @@ def read_series(source: Any, column: str | int | None = None, **options: Any) ->
             only column of numbers.
         **options: Those of `read_table`.
     """
-    return trimmed(Table(source, **options).series(column).iloc[:, 0])
+    column_read = Table(source, **options).series(column).iloc[:, 0]
+    series = column_read.iloc[value_span(column_read)]
+    warn_of_blanks(series.name, len(column_read) - len(series))
+    return series

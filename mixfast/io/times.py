@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mixfast.io import dates
-from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, kind
+from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, are_months, kind
 from mixfast.io.splitting import Coded, cell_text
 from mixfast.results.columns import TIME_NAMES
 
@@ -27,6 +27,7 @@ _PARTS = {
     "week": "W",
 }
 _DAY = ("day", "tag", "jour", "día", "dia")
+_SERIAL_STEPS = (30, 30.5, 31, 91, 91.5, 92, 365, 365.5)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
 
@@ -90,10 +91,10 @@ def read_times(table: Table) -> pd.Index:
     column = table.raw(first)
     if table.kinds[first] == DATE and not isinstance(column, Coded):
         return pd.Index(column)
-    if not rest and table.kinds[first] == NUMBER and not _holds_decimal_months(column):
+    months = isinstance(column, Coded) and are_months(column.cells)
+    if not rest and table.kinds[first] == NUMBER and not months:
         codes, numbers = pd.factorize(table.numbers(first))
         found = _from_numbers(numbers, table.names[first])
-        found = found.astype("Int64") if found.dtype.kind == "i" and (codes < 0).any() else found
     else:
         codes, texts = _spellings(table)
         try:
@@ -106,16 +107,8 @@ def read_times(table: Table) -> pd.Index:
             culprits = [k for k, text in enumerate(texts) if str(error).startswith(f"{text!r:.60}")]
             place = table.where(first, int(np.argmax(codes == (culprits or [0])[0])))
             raise ValueError(f"{place}: {error}") from None
-        found = found.astype("Int64") if found.dtype.kind == "i" and (codes < 0).any() else found
+    found = found.astype("Int64") if found.dtype.kind == "i" and (codes < 0).any() else found
     return pd.Index(found.array.take(codes, allow_fill=bool((codes < 0).any())))
-
-
-def _holds_decimal_months(column: object) -> bool:
-    """Whether cells such as 03.2020 or 2020.03 are months rather than numbers."""
-    if not isinstance(column, Coded):
-        return False
-    month = r"(0[1-9]|1[0-2])"
-    return all(re.fullmatch(rf"{month}\.\d{{4}}|\d{{4}}\.{month}", str(c)) for c in column.cells)
 
 
 def _spellings(table: Table) -> tuple[np.ndarray, list[str]]:
@@ -151,7 +144,8 @@ def _from_numbers(numbers: np.ndarray, name: str) -> pd.Index:
         if isinstance(found, pd.DatetimeIndex):
             return found
     seconds = None
-    if name.lower() not in _YEAR and low >= 10_000 and high < 80_000:
+    monthly_or_more = len(numbers) > 2 and np.median(np.diff(np.sort(numbers))) in _SERIAL_STEPS
+    if name.lower() not in _YEAR and low > (60 if monthly_or_more else 10_000) and high < 80_000:
         seconds = np.round((numbers - 25_569) * 86_400)  # a spreadsheet's day 25,569 is 1970-01-01
     elif low >= 1e8 and high < 5e9:
         seconds = numbers
