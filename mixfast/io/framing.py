@@ -152,9 +152,9 @@ class Frame:
             return min(len(names), wanted), bool(_KNOWN_NAMES.intersection(names)), k
 
         header = max(above[-4:], key=merit, default=None)
-        if header is not None and merit(header)[0] < wanted - (self.key is not None):
-            named_some = merit(header)[0] > 1 or merit(header)[1]
-            return header if named_some else None, start
+        if header is not None and wanted > 1 and merit(header)[:2] == (1, False):
+            is_title = rows[header][0] != ""  # pandas leaves the first heading empty
+            return None if is_title else header, start
         return header, start
 
     def find_end(self, rows: Sequence[Row]) -> int:

@@ -174,16 +174,17 @@ def _from_text(
     body = data[first : _end_of_data(data, first, separator, frame)]
     width = max(len(names), *map(len, rows[start : max(frame.find_end(rows), start + 1)]))
     names += [""] * (width - len(names))
-    quick = [
-        j
+    samples = {
+        j: [row[j] for row in rows[start:] if j < len(row) and row[j] not in _QUICK_MISSING]
         for j, name in enumerate(frame.kinds[:width])
-        if name == NUMBER and len(rows) == sample and decimal != "," and not is_text(names[j])
-        if _plainly_written([row[j] for row in rows[start:] if j < len(row)])
-    ]
+        if name == NUMBER and len(rows) == sample and not is_text(names[j])
+    }
+    mark = decimal or proven_mark([cell for cells in samples.values() for cell in cells]) or "."
+    quick = [j for j in samples if mark != separator and _plainly_written(samples[j], mark)]
     if separator == framing.ONE_COLUMN:  # tells an empty cell from an empty line
         body = re.sub(rb'(?m)^""$', b"NA", body)
     del data
-    columns = _parse(body, separator, width, quick, before[start], DATE in frame.kinds)
+    columns = _parse(body, separator, mark, width, quick, before[start], DATE in frame.kinds)
     count = len(columns[0].codes if isinstance(columns[0], Coded) else columns[0])
     cells = Cells(names, columns, range(before[start] + 1, before[start] + count + 1), separator)
     _check_width(cells, frame)
@@ -206,18 +207,22 @@ def _end_of_data(data: bytes, first: int, separator: str, frame: Frame) -> int:
     return end if last == len(rows) else _line_start(data, before[last], start)
 
 
-def _plainly_written(cells: list[str]) -> bool:
+def _plainly_written(cells: list[str], mark: str) -> bool:
     """Whether pandas reads these cells as we would: no 007, and no doubt about 1.234."""
-    cells = [cell for cell in cells if cell not in _QUICK_MISSING]
-    if not all(PLAIN.fullmatch(cell) and not re.match(r"0\d", cell) for cell in cells):
+    plain = (PLAIN.fullmatch(cell.replace(mark, ".")) for cell in cells)
+    if not all(plain) or any(re.match(r"0\d", cell) for cell in cells) or are_months(cells):
         return False
-    if are_months(cells):
-        return False
-    return proven_mark(cells) == "." or all(cell.isdigit() and len(cell) != 3 for cell in cells)
+    return proven_mark(cells) == mark or all(cell.isdigit() and len(cell) != 3 for cell in cells)
 
 
 def _parse(
-    body: bytes, separator: str, width: int, quick: list[int], skipped: int, labelled: bool
+    body: bytes,
+    separator: str,
+    mark: str,
+    width: int,
+    quick: list[int],
+    skipped: int,
+    labelled: bool,
 ) -> list[Any]:
     def read(numeric: list[int]) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -225,6 +230,7 @@ def _parse(
             return pd.read_csv(
                 io.BytesIO((separator * (width - 1) + "\n").encode() + body),
                 sep=separator,
+                decimal=mark if numeric else ".",
                 header=0,
                 names=range(width),
                 dtype=dict.fromkeys(set(range(width)) - set(numeric), object),

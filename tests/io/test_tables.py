@@ -86,6 +86,7 @@ FORMS = {
     "spaces and clock": lambda y: text(lines(y, " ", "%Y-%m-%d %H:%M")),
     "german": lambda y: text(lines(y, ";", "%d.%m.%Y", german, ("Datum", "Größe")), "\r\n", "cp1252"),
     "decimal comma and spaces": lambda y: text(lines(y, " ", number=german)),
+    "decimal comma": lambda y: text(lines(y, ";", number=lambda v: str(v).replace(".", ","))),
     "quoted decimal comma": lambda y: text(lines(y, number=lambda v: f'"{german(v)}"')),
     "accounting": lambda y: text(lines(y, date="%m/%d/%Y", number=accounting)),
     "swiss": lambda y: text(lines(y, ";", number=lambda v: f"{v:,}".replace(",", "'"))),
@@ -256,7 +257,9 @@ def test_a_sheet_that_would_fill_the_memory_is_refused():
 
 
 @pytest.mark.parametrize("rows", [5, 150])
-@pytest.mark.parametrize("ids", [["007", "7", "1e3"], ["NA", "Total", "=1+1"], ["a,b", "é\nf", "-"]])
+@pytest.mark.parametrize(
+    "ids", [["007", "7", "1e3"], ["NA", "Total", "=1+1"], ["a,b", "é\nf", "-"]]
+)
 def test_ids_stay_text_through_our_own_files(ids, rows):
     index = pd.MultiIndex.from_product([ids, pd.date_range("2020", periods=rows)])
     table = index.to_frame(False, ["unique_id", "ds"]).assign(y=np.arange(3 * rows) / 7)
@@ -288,7 +291,7 @@ def test_floats_come_back_exactly(values, sep, repeats):
 
 
 PIECES = (
-    ', , ; \t \n \n \n " \' - . : # % ( ) 0 1 12 007 1.5 1,234 1e999 2020 20200101 2020-01-31 1/2/20 '
+    ", , ; \t \n \n \n \" ' - . : # % ( ) 0 1 12 007 1.5 1,234 1e999 2020 20200101 2020-01-31 1/2/20 "
     "Jan 2020Q1 10:30 +01:00 NA Total ds y year month unique_id é ٣ \0 \r sep= PAR1"
 )
 
