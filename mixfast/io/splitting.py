@@ -224,7 +224,7 @@ def _parse(
     skipped: int,
     labelled: bool,
 ) -> list[Any]:
-    def read(numeric: list[int]) -> pd.DataFrame:
+    def read(numeric: list[Any]) -> Any:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             # A header of our own fixes the width: shorter rows are padded, longer ones refused.
             return pd.read_csv(

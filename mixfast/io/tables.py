@@ -171,7 +171,7 @@ class Table:
         """The times, if there are any, with these columns as numbers; by default with all."""
         with self.naming_the_file():
             numeric = set(self.value_columns() if columns is None else columns)
-            read = {}
+            read: dict[str, Any] = {}
             for j, name in enumerate(self.names):
                 if j in self.time_columns[:1]:
                     read[self.time_name] = times.read_times(self)

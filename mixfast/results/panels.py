@@ -110,8 +110,8 @@ def table_rows(
         raise ValueError(f"the column {series!r} has no id at position {np.argmax(codes < 0)}")
     y = as_numbers(table[name], f"the column {name!r}")
     if times is None or (when is None and times.dtype.kind == "i" and times.name != time):
-        places = pd.Series(codes).groupby(codes).cumcount().to_numpy(np.int64)
-        return Rows(tuple(ids.tolist()), codes, y, places, None)
+        places = pd.Series(codes).groupby(codes).cumcount()
+        return Rows(tuple(ids.tolist()), codes, y, np.asarray(places, np.int64), None)
     return Rows(tuple(ids.tolist()), codes, y, *_ranked(times))
 
 
