@@ -1,0 +1,159 @@
+"""The tape of a mixture's log-likelihood, score and information, for any filters and laws.
+
+With u_k the score of log(w_k f_k) and τ_k the responsibilities, the observed information is the
+complete one, -Σ τ_k ∇² log(w_k f_k), less the missing one, Σ (δ_kl τ_k - τ_k τ_l) u_k u_l'
+(Louis 1982).
+"""
+
+from collections import defaultdict
+
+from mixfast.engine.filters import Channel, Filters, Predictor, Source
+from mixfast.engine.tape import NO_PARAMETER, ONES, Column, Operation, Target, Term
+
+_MAX_SHAPES = 3
+_NO_COLUMN = -1
+
+
+class _Component:
+    """Writes one component's part of the tape, stage by stage."""
+
+    tau: Column
+
+    def __init__(self, filters: Filters, k: int) -> None:
+        self.filters, self.k = filters, k
+        s, tape = filters.structure, filters.tape
+        self.channels: list[Channel] = []
+        self.dynamic: tuple[Predictor, Column] | None = None
+        self.variance: Column | None = None
+        value, fixed_variance, shapes = ONES, NO_PARAMETER, []
+        if k < len(s.ar):
+            shapes = [filters.local(position) for position in filters.layout.shape[k]]
+            predictor = filters.intensity(k) if s.counts else filters.variance(k)
+            if not s.counts:
+                mean = filters.mean(k)
+                value = filters.residual(mean)
+                self.channels.append(Channel(mean))
+            self.channels.append(Channel(predictor.linear))
+            if s.counts:
+                value = predictor.value(tape)
+                self.dynamic = predictor, value
+            elif predictor.squares or predictor.feedback or len(predictor.linear) > 1:
+                self.variance = predictor.value(tape)
+                self.dynamic = predictor, self.variance
+            else:
+                (fixed_variance,) = predictor.linear
+            self.channels += [Channel({local: ONES}) for local in shapes]
+        count = len(self.channels)
+        self.log_density = tape.new_column()
+        self.first = [tape.new_column() for _ in range(count)]
+        self.second = {(a, b): tape.new_column() for a in range(count) for b in range(a + 1)}
+        constant = filters.data(Source.COUNT_CONSTANT) if s.counts else ONES
+        tape.words += [Operation.DENSITY, k, value, self.variance or _NO_COLUMN, fixed_variance]
+        tape.words += [filters.target, constant, count, self.log_density]
+        tape.words += shapes + [NO_PARAMETER] * (_MAX_SHAPES - len(shapes))
+        self.weight = (
+            filters.log_odds(k) if s.logistic else {filters.local(filters.layout.weight[k]): ONES}
+        )
+        self.score: dict[int, Column] = {}
+
+    def add_sums(self) -> None:
+        """The score, the responsibilities' sum, and the complete information."""
+        tape = self.filters.tape
+        if self.dynamic:
+            predictor, value = self.dynamic
+            self.channels[self.variance is not None] = predictor.derivatives(tape, value)
+        terms: dict[int, list[Term]] = defaultdict(list)
+        for slope, channel in zip(self.first, self.channels, strict=True):
+            for local, column in channel.first.items():
+                terms[local].append(Term(slope, column))
+        self.score = self.weight | {local: tape.combine(parts) for local, parts in terms.items()}
+        self._share_sums()
+        for local, column in self.score.items():
+            tape.add(Target.SCORE, local, 0, 1, self.tau, column)
+        for season, gate in enumerate(self.filters.gates()):
+            tape.gram((self.tau, gate), [ONES], [ONES, self.variance or ONES])
+            tape.add(Target.COUNT, season, self.k, 1, self.tau, gate)
+            if self.variance:
+                tape.add(Target.SPREAD, season, self.k, 1, self.tau, gate, self.variance)
+        for (a, b), curvature in self.second.items():
+            left, right = self.channels[a].first, None if a == b else self.channels[b].first
+            tape.add_products(Target.COMPLETE, -1, (self.tau, curvature), left, right)
+        for slope, channel in zip(self.first, self.channels, strict=True):
+            tape.gram((self.tau, slope), [ONES], list(channel.second.values()))
+            for (i, j), column in channel.second.items():
+                tape.add(Target.COMPLETE, i, j, -0.5 if i == j else -1, self.tau, slope, column)
+
+    def _share_sums(self) -> None:
+        """Make many small sums in a few wide sweeps, which keeps the processor busier."""
+        tape = self.filters.tape
+        plain = [a for a, c in enumerate(self.channels) if list(c.first.values()) == [ONES]]
+        singles = [self.second[a, b] for a in plain for b in plain if b <= a]
+        singles += [ONES, self.variance or ONES]
+        tape.gram((self.tau, ONES), [ONES], [*self.score.values(), *singles])
+        for a, channel in enumerate(self.channels):
+            if a not in plain:
+                mixed = [self.second[max(a, b), min(a, b)] for b in plain]
+                tape.gram((self.tau, ONES), mixed, list(channel.first.values()))
+
+
+def write_likelihood(filters: Filters, *, outer: bool = False) -> None:
+    """Fill the filters' tape. With `outer`, the scores' outer product replaces the missing part."""
+    s, tape = filters.structure, filters.tape
+    components = [_Component(filters, k) for k in range(s.components)]
+    logs = [component.log_density for component in components]
+    weights: list[Column] = []
+    if s.logistic:
+        odds = [Predictor(component.weight).value(tape) for component in components]
+        weights = _mix(filters, odds, normaliser=True)
+        logs = [tape.combine([Term(a), Term(b)]) for a, b in zip(logs, odds, strict=True)]
+    for component, tau in zip(components, _mix(filters, logs), strict=True):
+        component.tau = tau
+    tape.end_level()
+
+    for component in components:
+        component.add_sums()
+    for weight, component in zip(weights, components, strict=False):
+        tape.gram((weight, ONES), [ONES], list(component.weight.values()))
+        for local, column in component.weight.items():
+            tape.add(Target.SCORE, local, 0, -1, weight, column)
+    _add_covariance(filters, Target.COMPLETE, weights, [c.weight for c in components])
+    tape.end_level()
+
+    if outer:
+        terms: dict[int, list[Term]] = defaultdict(list)
+        for component in components:
+            for local, column in component.score.items():
+                terms[local].append(Term(component.tau, column))
+        for weight, component in zip(weights, components, strict=False):
+            for local, column in component.weight.items():
+                terms[local].append(Term(weight, column, factor=-1))
+        scores = {local: tape.combine(parts) for local, parts in terms.items()}
+        tape.add_products(Target.MISSING, 1, (ONES, ONES), scores)
+    else:
+        taus = [component.tau for component in components]
+        _add_covariance(filters, Target.MISSING, taus, [c.score for c in components])
+    tape.end_level()
+
+
+def _mix(filters: Filters, logs: list[Column], *, normaliser: bool = False) -> list[Column]:
+    shares = [filters.tape.new_column() for _ in logs]
+    filters.tape.words += [Operation.MIX, normaliser]
+    for log, share in zip(logs, shares, strict=True):
+        filters.tape.words += [log, share]
+    return shares
+
+
+def _add_covariance(
+    filters: Filters, target: Target, shares: list[Column], vectors: list[dict[int, Column]]
+) -> None:
+    """Add the covariance of a vector that is `vectors[k]` with probability `shares[k]`."""
+    tape = filters.tape
+    if len(shares) < 2:
+        return
+    if len(shares) == 2:
+        tape.gram((shares[0], shares[1]), [*vectors[0].values(), *vectors[1].values()])
+    for k, share in enumerate(shares):
+        rest = tape.combine([Term(other) for other in shares if other != share])
+        tape.add_products(target, 1, (share, rest), vectors[k])
+        for other, vector in zip(shares[:k], vectors, strict=False):
+            tape.add_products(target, -1, (share, other), vectors[k], vector)

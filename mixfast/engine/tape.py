@@ -1,0 +1,166 @@
+"""A program of operations on columns, which kernels/vector/tape.c runs over blocks of terms."""
+
+from collections.abc import Iterable, Sequence
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+NO_PARAMETER = -1
+
+
+class Operation(IntEnum):
+    COMBINE = 0
+    RECURSE = 1
+    DENSITY = 2
+    MIX = 3
+    GRAM = 4
+    NORMAL_PAIR = 5
+
+
+class Column(NamedTuple):
+    """A source of the data or a slot of the workspace, read `lag` terms back."""
+
+    is_work: bool
+    place: int
+    lag: int = 0
+
+    def lagged(self, lag: int) -> "Column":
+        return self if self in (ONES, UNIT) else self._replace(lag=self.lag + lag)
+
+
+ONES = Column(True, 0)
+UNIT = Column(True, 1)  # the mean count, so that an intensity's constant is of order 1
+
+
+class Term(NamedTuple):
+    """factor * parameter * a * b, where `local` names the parameter."""
+
+    a: Column
+    b: Column = ONES
+    local: int = NO_PARAMETER
+    factor: int = 1
+
+
+class Target(Enum):
+    """The parts of a point that sums are added to."""
+
+    SCORE = "score"
+    COUNT = "count"
+    SPREAD = "spread"
+    COMPLETE = "complete"
+    MISSING = "missing"
+
+
+class Entry(NamedTuple):
+    """Add factor * (a sum) to target[i, j]: locals, or else a season and a component."""
+
+    total: int
+    target: Target
+    i: int
+    j: int
+    factor: float
+
+
+class Tape:
+    """Collects operations, the sums that they make, and where those sums go.
+
+    A *local* is a parameter as one season's terms see it; `locals` gives its position in each.
+    """
+
+    def __init__(self) -> None:
+        self.words: list[int | Column] = []
+        self.slots = 2
+        self.locals: dict[tuple[int, ...], int] = {}
+        self.carried: list[tuple[int, bool]] = []
+        self.sum_count = 0
+        self.entries: list[Entry] = []
+        self.ends: list[tuple[int, int, int]] = []
+        self._sums: dict[tuple[Column, ...], int] = {}
+        self._combined: dict[tuple[Term, ...], Column] = {}
+
+    def end_level(self) -> None:
+        self.ends.append((len(self.words), self.sum_count, len(self.entries)))
+
+    def local(self, positions: Iterable[int]) -> int:
+        return self.locals.setdefault(tuple(positions), len(self.locals))
+
+    def new_column(self) -> Column:
+        self.slots += 1
+        return Column(True, self.slots - 1)
+
+    def combine(self, terms: Sequence[Term]) -> Column:
+        """A column that holds the sum of the terms, and that nothing may write to."""
+        if len(terms) == 1 and terms[0][2:] == (NO_PARAMETER, 1) and ONES in terms[0][:2]:
+            return terms[0].a if terms[0].b == ONES else terms[0].b
+        key = tuple(terms)
+        if key not in self._combined:
+            self._combined[key] = self._emit_combine(terms)
+        return self._combined[key]
+
+    def _emit_combine(self, terms: Sequence[Term]) -> Column:
+        target = self.new_column()
+        terms = terms or [Term(ONES, factor=0)]
+        products = any(term.b != ONES for term in terms)
+        self.words += [Operation.COMBINE, target, len(terms), products]
+        for term in terms:
+            self.words += [term.local, term.factor, term.a, term.b]
+        return target
+
+    def filtered(
+        self, inputs: Sequence[Sequence[Term]], feedback: Sequence[int], *, level: bool = False
+    ) -> list[Column]:
+        """Columns that follow x[t] = input[t] + Σ feedback[j] * x[t - 1 - j].
+
+        They start from 0, or with `level` from the series' initial level.
+        """
+        if not feedback:
+            return [self.combine(terms) for terms in inputs]
+        columns = [self._emit_combine(terms) for terms in inputs]
+        self.words += [Operation.RECURSE, len(feedback), len(columns), *feedback, *columns]
+        self.carried += [(column.place, level) for column in columns]
+        return columns
+
+    def gram(
+        self,
+        weights: tuple[Column, Column],
+        left: Sequence[Column],
+        right: Sequence[Column] | None = None,
+    ) -> None:
+        """Make the sums of both weights times each left times each right column (default: left)."""
+        lower = right is None
+        left = list(dict.fromkeys(left))
+        right = left if right is None else list(dict.fromkeys(right))
+        wanted = {
+            _product(*weights, a, b): self.sum_count + i * len(right) + j
+            for i, a in enumerate(left)
+            for j, b in enumerate(right[: i + 1] if lower else right)
+        }
+        if wanted.keys() <= self._sums.keys():
+            return
+        self.words += [Operation.GRAM, *weights, self.sum_count, len(left), len(right), lower]
+        self.words += [*left, *right]
+        self.sum_count += len(left) * len(right)
+        self._sums = wanted | self._sums
+
+    def add(self, target: Target, i: int, j: int, factor: float, *columns: Column) -> None:
+        """Send the sum of a product of columns, made by an earlier `gram`, to the point."""
+        self.entries.append(Entry(self._sums[_product(*columns)], target, i, j, factor))
+
+    def add_products(
+        self,
+        target: Target,
+        factor: float,
+        weights: tuple[Column, Column],
+        left: dict[int, Column],
+        right: dict[int, Column] | None = None,
+    ) -> None:
+        """Add Σ weights * left left', or else Σ weights * (left right' + right left')."""
+        self.gram(weights, list(left.values()), None if right is None else list(right.values()))
+        for i, a in left.items():
+            for j, b in (left if right is None else right).items():
+                if right is not None or j <= i:
+                    half = 0.5 if right is None and i == j else 1.0
+                    self.add(target, i, j, factor * half, *weights, a, b)
+
+
+def _product(*columns: Column) -> tuple[Column, ...]:
+    return tuple(sorted(column for column in columns if column != ONES))
