@@ -53,7 +53,14 @@ kernels = Extension(
     extra_compile_args=FLAGS,
     libraries=["m", "pthread"],
 )
-directives = {"language_level": 3, "boundscheck": CHECKED, "wraparound": False, "cdivision": True}
+directives = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+}
 setup(
     ext_modules=cythonize([kernels], build_dir="build/cython", compiler_directives=directives),
     cmdclass={"build_ext": BuildVariants},

@@ -16,3 +16,5 @@ MAX_BURN = 100_000_000
 MAX_FILE_BYTES = 2**32  # of one table, unpacked
 MAX_SHEET_CELLS = 10**9
 MAX_SHAPES = 3  # of a user's law; matches kernels/density.h
+MAX_TERM_PARAMETERS = 600  # that one term of the likelihood depends on
+MAX_ITERATIONS = 10_000_000

@@ -12,6 +12,7 @@ class Chart(IntEnum):
     LOG = 1
     RECIPROCAL = 2
     ASINH = 3
+    WEIGHT = 4
 
 
 @dataclass(frozen=True)

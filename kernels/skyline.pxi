@@ -1,0 +1,110 @@
+# Symmetric matrices that keep row i from column first[i] on, and their L D L' factors.
+# A factor holds L below the diagonal and 1 / D on it.
+
+cdef enum:
+    ALL_POSITIVE = -1
+
+# Below this share of its diagonal entry, a pivot is rounding error.
+cdef double LEAST_PIVOT = 1e-14
+
+
+cdef inline double _factor_row(const PassPlan *c, double *a, double *work, int64_t i) noexcept nogil:
+    """Eliminate row i, and return its pivot."""
+    cdef double *own = a + c.row[i]
+    cdef const double *other
+    cdef double total, pivot = own[i]
+    cdef int64_t j, k
+    for j in range(c.first[i], i):
+        other, total = a + c.row[j], own[j]
+        for k in range(max(c.first[i], c.first[j]), j):
+            total -= work[k] * other[k]
+        work[j] = total
+        own[j] = total * other[j]
+        pivot -= total * own[j]
+    return pivot
+
+
+cdef int64_t _factor(const PassPlan *c, double *a, double *work) noexcept nogil:
+    """Factor in place, up to the first row whose pivot is not positive; return that row."""
+    cdef int64_t i
+    cdef double pivot
+    for i in range(c.size):
+        pivot = _factor_row(c, a, work, i)
+        if not pivot > LEAST_PIVOT * fabs(a[c.row[i] + i]):
+            return i
+        a[c.row[i] + i] = 1 / pivot
+    return ALL_POSITIVE
+
+
+cdef void _factor_dropping(const PassPlan *c, double *a, double *work, const double *least) noexcept nogil:
+    """Factor in place, leaving out each variable whose pivot is not above least[i]."""
+    cdef int64_t i
+    cdef double pivot
+    for i in range(c.size):
+        pivot = _factor_row(c, a, work, i)
+        a[c.row[i] + i] = 1 / pivot if pivot > least[i] else 0
+
+
+cdef inline void _forward(const PassPlan *c, const double *factor, double *x) noexcept nogil:
+    cdef int64_t i, j
+    cdef double total
+    for i in range(c.size):
+        total = x[i]
+        for j in range(c.first[i], i):
+            total -= factor[c.row[i] + j] * x[j]
+        x[i] = total
+
+
+cdef inline void _backward(const PassPlan *c, const double *factor, double *x, int64_t last) noexcept nogil:
+    cdef int64_t i, j
+    cdef double known
+    for i in range(last, 0, -1):
+        known = x[i]
+        for j in range(c.first[i], i):
+            x[j] -= factor[c.row[i] + j] * known
+
+
+cdef void _solve(const PassPlan *c, const double *factor, double *x) noexcept nogil:
+    cdef int64_t i
+    _forward(c, factor, x)
+    for i in range(c.size):
+        x[i] *= factor[c.row[i] + i]
+    _backward(c, factor, x, c.size - 1)
+
+
+cdef void _flat_direction(const PassPlan *c, const double *factor, int64_t i, double *x) noexcept nogil:
+    """The direction whose curvature is row i's pivot."""
+    memset(x, 0, c.size * sizeof(double))
+    x[i] = 1
+    _backward(c, factor, x, i)
+
+
+cdef void _multiply(const PassPlan *c, const double *a, const double *x, double *out) noexcept nogil:
+    cdef int64_t i, j
+    cdef double total
+    for i in range(c.size):
+        total = a[c.row[i] + i] * x[i]
+        for j in range(c.first[i], i):
+            total += a[c.row[i] + j] * x[j]
+            out[j] += a[c.row[i] + j] * x[i]
+        out[i] = total
+
+
+cdef double _quadratic(const PassPlan *c, const double *a, const double *x) noexcept nogil:
+    cdef int64_t i, j
+    cdef double total = 0, part
+    for i in range(c.size):
+        part = 0.5 * a[c.row[i] + i] * x[i]
+        for j in range(c.first[i], i):
+            part += a[c.row[i] + j] * x[j]
+        total += part * x[i]
+    return 2 * total
+
+
+cdef void _isolate(const PassPlan *c, double *a, const int64_t *held) noexcept nogil:
+    """Replace the rows and columns of the held variables by those of the identity."""
+    cdef int64_t i, j
+    for i in range(c.size):
+        for j in range(c.first[i], i + 1):
+            if held[i] or held[j]:
+                a[c.row[i] + j] = i == j

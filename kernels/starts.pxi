@@ -1,0 +1,302 @@
+# Starting values. Every family starts from regressions of the series on its lags, fitted to
+# chosen terms. A regression's row is: 1, the lags, the regressors, the target.
+
+cdef enum:
+    START_SPLIT, START_SPROUT, START_SCATTER, START_KINDS
+
+cdef enum:
+    MAX_ROW = 604  # 1, the lags, the regressors, the target
+
+
+cdef inline double _next_uniform(uint64_t *state) noexcept nogil:
+    # SplitMix64 (Steele, Lea and Flood 2014): any key gives a stream of its own at no set-up cost.
+    state[0] += <uint64_t> 0x9E3779B97F4A7C15
+    cdef uint64_t x = state[0]
+    x = (x ^ (x >> 30)) * <uint64_t> 0xBF58476D1CE4E5B9
+    x = (x ^ (x >> 27)) * <uint64_t> 0x94D049BB133111EB
+    return <int64_t> ((x ^ (x >> 31)) >> 11) * (1.0 / 9007199254740992.0)
+
+
+cdef inline int64_t _next_below(uint64_t *state, int64_t count) noexcept nogil:
+    return <int64_t> (_next_uniform(state) * count)
+
+
+cdef inline double _next_between(uint64_t *state, double low, double high) noexcept nogil:
+    """Uniform on the log scale."""
+    return low * exp(_next_uniform(state) * log(high / low))
+
+
+cdef inline void _read_row(Problem p, int64_t t, double *row) noexcept nogil:
+    cdef int64_t j, width = p.plan.means.shape[2], lags = p.plan.max_lag
+    cdef double per_unit = 1 / p.scale if p.plan.counts else 1
+    row[0] = 1
+    for j in range(1, lags + 1):
+        row[j] = _value(p, p.plan.log_link, t - j) * per_unit
+    for j in range(lags + 1, width):
+        row[j] = _value(p, p.plan.log_link + j - lags, t)
+    row[width] = log(_value(p, 0, t) + 0.5) if p.plan.log_link else _value(p, 0, t) * per_unit
+
+
+cdef inline void _add_row(double *sums, const double *row, int64_t width, double weight) noexcept nogil:
+    cdef int64_t i, j
+    cdef double weighted
+    for i in range(width + 1):
+        weighted = weight * row[i]
+        for j in range(i + 1):
+            sums[i * (width + 1) + j] += weighted * row[j]
+
+
+cdef double _regress(double *sums, int64_t width, const int64_t *used, double *slopes) noexcept nogil:
+    """Least squares on the columns with used[j] >= 0, from the sums of products, which it spoils.
+
+    Return the mean squared residual. A column that adds nothing gets the slope 0.
+    """
+    cdef int64_t i, j, k, side = width + 1
+    cdef double share, rows = sums[0]
+    for j in range(width):
+        slopes[j] = 1e-13 * sums[j * side + j]
+    for j in range(width):
+        if (used and used[j] < 0) or not sums[j * side + j] > slopes[j]:
+            sums[j * side + j] = 0
+            continue
+        for i in range(j + 1, side):
+            share = sums[i * side + j] / sums[j * side + j]
+            for k in range(j + 1, i + 1):
+                sums[i * side + k] -= share * sums[k * side + j]
+    for j in range(width - 1, -1, -1):
+        share = sums[width * side + j]
+        for i in range(j + 1, width):
+            share -= sums[i * side + j] * slopes[i]
+        slopes[j] = share / sums[j * side + j] if sums[j * side + j] else 0
+    return max(sums[width * side + width], 0) / rows if rows else 0
+
+
+cdef double _autoregression_variance(Problem p, int64_t presample) noexcept nogil:
+    """The mean squared residual of a least-squares autoregression of the largest order."""
+    cdef int64_t run, t, j, lags = p.plan.max_lag
+    cdef double row[MAX_ROW]
+    cdef double level = _value(p, 0, p.series.runs[0]) if p.series.run_count else 0
+    memset(p.regression, 0, (lags + 2) * (lags + 2) * sizeof(double))
+    row[0] = 1
+    for run in range(p.series.run_count):
+        for t in range(p.series.runs[2 * run] - presample + lags, p.series.runs[2 * run + 1]):
+            for j in range(1, lags + 1):
+                row[j] = _value(p, 0, t - j) - level
+            row[lags + 1] = _value(p, 0, t) - level
+            _add_row(p.regression, row, lags + 1, 1)
+    return _regress(p.regression, lags + 1, NULL, row)
+
+
+cdef api int64_t prepare_starts(Problem p) noexcept nogil:
+    """List each season's terms and fit one regression to them. Return 0 if there is no memory."""
+    cdef int64_t season, run, t, count = 0, seasons = p.plan.seasons, width = p.plan.means.shape[2]
+    cdef double row[MAX_ROW]
+    cdef double *base
+    if p.starts_ready:
+        return True
+    if not _grow(<void **> &p.term_times, &p.terms_room, p.series.terms + 1):
+        return False
+    for season in range(seasons):
+        p.season_start[season] = count
+        memset(p.regression, 0, (width + 1) * (width + 1) * sizeof(double))
+        for run in range(p.series.run_count):
+            t = p.series.runs[2 * run]
+            t += (season + seasons - (t + p.series.first_season) % seasons) % seasons
+            while t < p.series.runs[2 * run + 1]:
+                _read_row(p, t, row)
+                _add_row(p.regression, row, width, 1)
+                p.term_times[count] = t
+                count, t = count + 1, t + seasons
+        # Kept whole: each component solves them for its own columns.
+        memcpy(_base_sums(p, season), p.regression, (width + 1) * (width + 1) * sizeof(double))
+        base = _base_fit(p, season)
+        base[width] = max(_regress(p.regression, width, NULL, base), 1e-16)
+    p.season_start[seasons] = count
+    p.starts_ready = True
+    return True
+
+
+cdef inline double *_base_fit(Problem p, int64_t season) noexcept nogil:
+    """A season's slopes, then its residual variance."""
+    cdef int64_t side = p.plan.means.shape[2] + 1
+    return p.base + season * side * (side + 1)
+
+
+cdef inline double *_base_sums(Problem p, int64_t season) noexcept nogil:
+    return _base_fit(p, season) + p.plan.means.shape[2] + 1
+
+
+cdef inline int64_t _random_term(Problem p, int64_t season, uint64_t *state) noexcept nogil:
+    cdef int64_t first = p.season_start[season]
+    return p.term_times[first + _next_below(state, p.season_start[season + 1] - first)]
+
+
+cdef void _set_component(Problem p, double *theta, int64_t k, int64_t season, double *sums,
+                         double base_share, double variance) noexcept nogil:
+    """Fit component k to `sums` and a share of all terms. With no `variance`, take the fit's."""
+    cdef int64_t j, i, width = p.plan.means.shape[2]
+    cdef double slopes[MAX_ROW]
+    cdef const double *base = _base_sums(p, season)
+    cdef double fitted, level, explained = 0
+    if p.plan.law_kind[k] == LAW_ZERO:
+        return
+    for j in range((width + 1) * (width + 1)):
+        sums[j] += base_share / base[0] * base[j]
+    level = sums[width * (width + 1)] / sums[0]
+    fitted = _regress(sums, width, &p.plan.means[k, season, 0], slopes)
+    if p.plan.counts and not p.plan.log_link:
+        for j in range(1, width):
+            slopes[j] = max(slopes[j], 0.01) if p.plan.means[k, season, j] >= 0 else 0
+            explained += slopes[j] * sums[j * (width + 1)] / sums[0]
+        slopes[0] = max(level - explained, 0.05 * level + 1e-3)
+    for j in range(width):
+        i = p.plan.means[k, season, j]
+        if i >= 0:
+            theta[i] = slopes[j]
+    if not p.plan.counts:
+        theta[p.plan.variances[k, season]] = variance or max(fitted, 0.01 * _base_fit(p, season)[width])
+
+
+cdef inline double _feature(Problem p, int64_t season, int64_t t, int64_t kind, int64_t column,
+                            double *row) noexcept nogil:
+    cdef int64_t j, width = p.plan.means.shape[2]
+    cdef const double *base = _base_fit(p, season)
+    _read_row(p, t, row)
+    cdef double residual = row[width]
+    for j in range(width):
+        residual -= base[j] * row[j]
+    if kind < 2:
+        return fabs(residual) if kind else residual
+    if kind == 2:
+        return residual * (row[column] - _base_sums(p, season)[column * (width + 1)] / _base_sums(p, season)[0])
+    return row[column] if kind == 3 else row[width] if kind == 4 else t
+
+
+cdef void _split(Problem p, double *theta, double *share, uint64_t *state) noexcept nogil:
+    """Share the terms out by residual, its size, its tilt, a lag, the level or time."""
+    cdef int64_t count = p.plan.components, width = p.plan.means.shape[2]
+    cdef int64_t cells = (width + 1) * (width + 1), sample = count * (30 + 6 * width)
+    cdef int64_t kind = _next_below(state, 8) % 6, season, k, j, t, terms
+    cdef int64_t column = 1 + _next_below(state, width - 1) if width > 1 else 0
+    cdef int64_t owner[MAX_COMPONENTS]
+    cdef double cuts[MAX_COMPONENTS]
+    cdef double row[MAX_ROW]
+    cdef double value
+    if width == 1 and (kind == 2 or kind == 3):
+        kind -= 2
+    for k in range(count):
+        j = _next_below(state, k + 1)
+        owner[k] = k
+        owner[k], owner[j] = owner[j], owner[k]
+        share[k] = 1
+    for season in range(p.plan.seasons):
+        terms = p.season_start[season + 1] - p.season_start[season]
+        memset(p.regression, 0, count * cells * sizeof(double))
+        for k in range(count - 1):
+            cuts[k] = _feature(p, season, _random_term(p, season, state), kind, column, row)
+        for j in range(min(terms, sample)):
+            t = p.term_times[p.season_start[season] + j] if terms <= sample else _random_term(p, season, state)
+            value, t = _feature(p, season, t, kind, column, row), 0
+            for k in range(count - 1):
+                t += value > cuts[k]
+            _add_row(p.regression + owner[t] * cells, row, width, 1)
+            share[owner[t]] += 1
+        for k in range(count):
+            _set_component(p, theta, k, season, p.regression + k * cells, 0.5, 0)
+
+
+cdef void _through_few_terms(Problem p, double *theta, int64_t k, int64_t season, int64_t spare,
+                             double variance, uint64_t *state) noexcept nogil:
+    """Pass component k through as many random terms as it has slopes, and `spare` more."""
+    cdef int64_t j, width = p.plan.means.shape[2], rows = spare
+    cdef double row[MAX_ROW]
+    memset(p.regression, 0, (width + 1) * (width + 1) * sizeof(double))
+    for j in range(width):
+        rows += p.plan.means[k, season, j] >= 0
+    for j in range(rows):
+        _read_row(p, _random_term(p, season, state), row)
+        _add_row(p.regression, row, width, 1)
+    _set_component(p, theta, k, season, p.regression, 0.2 if p.plan.counts else 1e-4, variance)
+
+
+cdef void _add_dynamics(Problem p, double *theta, int64_t k, uint64_t *state) noexcept nogil:
+    """Draw a component's ARCH, feedback and shapes, keeping its level as it is."""
+    cdef int64_t i
+    cdef double low, high, feedback = 0, arch = 0
+    if p.plan.feedback_order[k]:
+        feedback = 0.95 * _next_uniform(state) ** (1.5 if p.plan.counts else 0.5)
+    if p.plan.arch_order[k]:
+        arch = (1 - feedback) * (0.02 + 0.7 * _next_uniform(state))
+    for i in range(p.plan.size):
+        if p.plan.component[i] != k:
+            continue
+        if p.plan.role[i] == ROLE_ARCH:
+            theta[i] = arch * (0.5 + _next_uniform(state)) / p.plan.arch_order[k]
+        elif p.plan.role[i] == ROLE_FEEDBACK:
+            theta[i] = feedback / p.plan.feedback_order[k]
+        elif p.plan.role[i] == ROLE_VARIANCE or (p.plan.counts and p.plan.role[i] <= ROLE_SLOPE):
+            theta[i] *= 1 - feedback - arch
+        elif p.plan.role[i] == ROLE_SHAPE:
+            low, high = p.plan.start_range[i, 0], p.plan.start_range[i, 1]
+            theta[i] = _next_between(state, low, high) if low > 0 else low + (high - low) * _next_uniform(state)
+            if low < 0 and fabs(theta[i]) < 0.1 * (high - low):  # no skew is a stationary point
+                theta[i] += 0.1 * (high - low) * (1 if theta[i] > 0 else -1)
+
+
+cdef api void draw_start(Problem p, double *point, const double *best, int64_t has_best,
+                         int64_t kind, int64_t seed, int64_t draw) noexcept nogil:
+    """Draw parameters. Those that may not move, and maybe most others, are taken from `best`."""
+    cdef uint64_t state = <uint64_t> seed
+    cdef double *theta = point + AT_THETA
+    cdef int64_t k, i, season, count = p.plan.components, width = p.plan.means.shape[2], renewed = -1
+    cdef double share[MAX_COMPONENTS]
+    cdef double ratio, total = 0
+    cdef bint inherit = False
+    state = <uint64_t> (_next_uniform(&state) * 9e15) * <uint64_t> 0xD1342543DE82EF95 + <uint64_t> draw * <uint64_t> 0xA0761D6478BD642F
+    if count == 1 or kind == START_SPROUT:
+        renewed = _next_below(&state, count) if count > 1 else -1
+        inherit = has_best and count > 1 and _next_uniform(&state) < (0.75 if count > 2 or p.plan.seasons > 1 or not p.plan.closed_form else 0.2)
+        if inherit:
+            memcpy(theta, best + AT_THETA, p.plan.size * sizeof(double))
+        ratio = _next_between(&state, 0.012, 0.4)
+        for k in range(count):
+            share[k] = _members(p, best, k) + 1 if inherit else 1
+            total += share[k] * (k != renewed)
+            for season in range(p.plan.seasons):
+                if k == renewed:
+                    _through_few_terms(p, theta, k, season, 0, ratio * _base_fit(p, season)[width], &state)
+                elif not inherit:
+                    memset(p.regression, 0, (width + 1) * (width + 1) * sizeof(double))
+                    _set_component(p, theta, k, season, p.regression, 1, 0)
+        if renewed >= 0:
+            share[renewed] = total * sqrt(ratio) * (0.5 + _next_uniform(&state))
+    elif kind == START_SPLIT:
+        _split(p, theta, share, &state)
+    else:
+        for k in range(count):
+            share[k], ratio = 0.2 + _next_uniform(&state), _next_between(&state, 0.15, 1.5)
+            for season in range(p.plan.seasons):
+                _through_few_terms(p, theta, k, season, 2 + width // 2, ratio * _base_fit(p, season)[width], &state)
+    total = 0
+    for k in range(count):
+        total += share[k]
+        if not inherit or k == renewed:
+            _add_dynamics(p, theta, k, &state)
+    if not inherit:
+        _draw_shared(p, theta, &state)
+    for i in range(p.plan.size):
+        k = p.plan.component[i]
+        if not _may_move(p, i):
+            theta[i] = best[AT_THETA + i]
+        elif p.plan.role[i] == ROLE_WEIGHT:
+            theta[i] = share[k] / total
+        elif p.plan.role[i] == ROLE_LOG_ODDS:
+            theta[i] = log(share[k] / share[count - 1]) if p.plan.source[i] < 0 else 0
+    make_feasible(p, point)
+
+
+cdef void _draw_shared(Problem p, double *theta, uint64_t *state) noexcept nogil:
+    cdef int64_t i
+    for i in range(p.plan.size):
+        if p.plan.component[i] < 0:
+            theta[i] = _next_between(state, p.plan.start_range[i, 0], p.plan.start_range[i, 1])

@@ -1,0 +1,124 @@
+"""Compiling a structure into the tables that the kernels run."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mixfast import _kernels
+from mixfast.engine.filters import Filters
+from mixfast.engine.layout import ABSENT, Indices, layout_of
+from mixfast.engine.likelihood import write_likelihood
+from mixfast.engine.roles import describe_components, describe_parameters, internal_order
+from mixfast.engine.structure import Structure
+from mixfast.engine.tape import Column, Tape, Target
+from mixfast.limits import MAX_TERM_PARAMETERS
+
+_LANES = 8
+_AT_THETA = 2
+
+
+@lru_cache(maxsize=512)
+def plan_for(structure: Structure, fixed: tuple[int, ...] = (), outer: bool = False) -> _kernels.Plan:
+    """The plan of a structure with some layout positions fixed. Threads may share it."""
+    s, layout, tape = structure, layout_of(structure), Tape()
+    filters = Filters(layout, tape)
+    _check_width(filters)
+    write_likelihood(filters, outer=outer)
+    public = internal_order(layout)
+    place = np.append(np.argsort(public), ABSENT)
+    tables = describe_parameters(filters, place) | describe_components(layout, place, fixed)
+    local_places = place[np.array(list(tape.locals), np.int64).reshape(-1, filters.phases)].T
+    tables |= _encode(tape) | _scatter(tape, local_places, layout.size, s)
+    # A fixed constant must not move when its slopes do, which centring would make it do.
+    fixed_const = any(layout.parameters[i].key in ("const", "weight_const") for i in fixed)
+    plain_normal = s.law.name == "normal" and not any(s.arch + s.feedback) and not s.logistic
+    return _kernels.Plan(
+        **tables,
+        public=public,
+        fixed=np.isin(public, fixed),
+        shared=layout.shared[public],
+        locals=local_places,
+        sources=np.array(list(filters.sources)),
+        size=layout.size,
+        components=s.components,
+        seasons=s.period,
+        phases=filters.phases,
+        history=-(-max(s.feedback) // _LANES) * _LANES,
+        presample=s.presample,
+        max_lag=max(s.ar),
+        logistic=s.logistic,
+        outer=outer,
+        counts=s.counts,
+        log_link=s.log_link,
+        centred=s.intercept and not fixed_const,
+        closed_form=plain_normal and not (s.exog and s.period > 1),
+    )
+
+
+def _check_width(filters: Filters) -> None:
+    s = filters.structure
+    reach = 1 + max(s.arch) if filters.phases > 1 else s.period
+    width = sum(not p.season or p.season < reach for p in filters.layout.parameters)
+    if width > MAX_TERM_PARAMETERS:
+        raise ValueError(
+            f"each term of this model depends on {width:,} parameters, above the limit of "
+            f"{MAX_TERM_PARAMETERS}: use fewer components, lags or seasons"
+        )
+
+
+def _encode(tape: Tape) -> dict[str, Any]:
+    used = {word for word in tape.words if isinstance(word, Column)}
+    used |= {Column(True, slot) for slot in range(tape.slots)}
+    # Data first, then the unlagged slots in order, since a density's outputs are consecutive.
+    columns = sorted(used, key=lambda column: (column.is_work, column.lag, column.place))
+    number = {column: i for i, column in enumerate(columns)}
+    return {
+        "tape": [number[word] if isinstance(word, Column) else int(word) for word in tape.words],
+        "ends": np.array(tape.ends).T,
+        "columns": [column[1:] for column in columns],
+        "data_column_count": sum(not column.is_work for column in columns),
+        "slots": tape.slots,
+        # Blocks are as long as lets their columns stay near the first-level cache.
+        "block": 256 if tape.slots <= 24 else 128 if tape.slots <= 400 else 32,
+        "carried": np.array(tape.carried, np.int64).reshape(-1, 2),
+    }
+
+
+def _scatter(tape: Tape, local_places: Indices, size: int, s: Structure) -> dict[str, Any]:
+    """Where in a point each sum goes, phase by phase, and the layout of a point."""
+    first = np.arange(size)
+    for places in local_places:
+        first[places] = np.minimum(first[places], places.min())
+    lengths = np.arange(size) + 1 - first
+    row = np.cumsum(lengths) - lengths - first
+    cells, envelope = s.period * s.components, int(lengths.sum())
+    parts = {"score": size, "count": cells, "spread": cells, "season": s.period}
+    parts |= {"complete": envelope, "missing": envelope}
+    ends = _AT_THETA + size + np.cumsum(list(parts.values()))
+    at = {name: int(end) - length for (name, length), end in zip(parts.items(), ends, strict=True)}
+
+    totals, targets, left, right, factors = map(np.array, zip(*tape.entries, strict=True))
+    to = np.empty((len(local_places), len(totals)), np.int64)
+    scale = np.tile(factors.astype(float), (len(local_places), 1))
+    phase = np.arange(len(local_places))[:, None]
+    for target in Target:
+        chosen = targets == target
+        i, j = left[chosen], right[chosen]
+        if target in (Target.COUNT, Target.SPREAD):
+            within = (phase + i) * s.components + j
+        elif target == Target.SCORE:
+            within = local_places[:, i]
+        else:
+            a, b = local_places[:, i], local_places[:, j]
+            within = row[np.maximum(a, b)] + np.minimum(a, b)
+            scale[:, chosen] *= 1 + (a == b)
+        to[:, chosen] = at[target.value] + within
+    return {f"at_{name}": offset for name, offset in at.items()} | {
+        "point_size": int(ends[-1]),
+        "first": first,
+        "row": row,
+        "scatter_sum": totals,
+        "scatter_to": to,
+        "scatter_factor": scale,
+    }

@@ -1,0 +1,144 @@
+"""The search over starts for the highest sound maximum."""
+
+import numpy as np
+
+from mixfast.engine import calls as k
+from mixfast.engine.calls import Floats
+from mixfast.engine.climb import BEST, CURRENT, SPARE, em, newton
+from mixfast.engine.jit import inner
+from mixfast.engine.settings import (
+    AUTO_STARTS,
+    BOUNDARY,
+    CONVERGED,
+    DEGENERATE,
+    MAX_ITER,
+    MOST_AUTO_STARTS,
+    Settings,
+)
+
+# The columns of `log`, which has a row per start.
+REACHED, ENDED, ITERATIONS, LOG_COLUMNS = range(4)
+
+# Maxima closer than this are the same one, and the first start to reach it keeps it.
+_SAME = 1e-6
+import os
+_P = tuple(float(x) for x in os.environ.get("POLICY", "4,3,12,10,6").split(","))
+_DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = int(_P[0]), int(_P[1]), int(_P[2]), _P[3], _P[4]
+_KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, k.START_SPROUT)
+
+
+@inner
+def _draw(problem: int, points: Floats, has_best: bool, start: int, settings: Settings) -> int:
+    """Leave in points[CURRENT] the best of a few draws. Return the EM steps that it has had."""
+    point, candidate = points[CURRENT], points[SPARE]
+    kind = _KINDS[start % len(_KINDS)]
+    steps = min(_WARM, settings.max_iter) if k.has_closed_form(problem) and not settings.em else 0
+    highest = -np.inf
+    for draw in range(_DRAWS if kind == k.START_SPROUT else 1):
+        key = start * _DRAWS + draw
+        k.draw_start(problem, candidate, points[BEST], has_best, kind, settings.seed, key)
+        k.evaluate(problem, candidate, k.SUMS)
+        for _ in range(steps):
+            k.m_step(problem, candidate, candidate)
+            k.evaluate(problem, candidate, k.SUMS)
+        height = candidate[k.OBJECTIVE] if k.soundness(problem, candidate) == k.SOUND else -1e300
+        if height > highest or draw == 0:
+            highest = height
+            k.copy_point(problem, candidate, point)
+    return steps
+
+
+@inner
+def _has_seen_enough(problem: int, log: Floats, starts: int, best: float) -> bool:
+    """The more rivals of the best maximum turn up only once, the more are still unseen."""
+    components = k.component_count(problem)
+    if components == 1 and k.has_closed_form(problem):
+        return True
+    if starts < (_LEAST * (components - 1) if components > 1 else 4):
+        return False
+    if best == -np.inf:
+        return False
+    rivals = 0
+    for i in range(starts):
+        if log[i, ENDED] <= BOUNDARY and log[i, REACHED] > best - _RIVAL:
+            rivals += 1
+            for j in range(i):
+                if abs(log[i, REACHED] - log[j, REACHED]) < 1e-3:
+                    rivals -= 1
+                    break
+    return starts >= _PATIENCE * rivals * (1 if components > 1 else 0.4)
+
+
+@inner
+def search(
+    problem: int,
+    points: Floats,
+    terms: int,
+    inits: Floats,
+    settings: Settings,
+    log: Floats,
+    traces: Floats,
+) -> tuple[int, int, int, int]:
+    """Leave the best maximum in points[BEST], and its EM trace in traces[0].
+
+    `log` needs a row for every start. Return the status, the iterations and the number of the
+    winning start, and how many starts were made.
+    """
+    point, best = points[CURRENT], points[BEST]
+    automatic = settings.starts == AUTO_STARTS
+    limit = len(inits) + MOST_AUTO_STARTS if automatic else max(settings.starts, len(inits))
+    best_status, best_iterations, winner, best_rank = DEGENERATE, 0, -1, -1
+    starts, blended, finishing, unfinished = 0, False, False, False
+    while True:
+        steps = 0
+        if finishing:
+            k.copy_point(problem, best, point)
+        elif starts < len(inits):
+            k.to_internal(problem, inits[starts], point)
+            k.make_feasible(problem, point)
+        elif blended:
+            k.copy_point(problem, points[SPARE], point)
+        else:
+            steps = _draw(problem, points, winner >= 0, starts - len(inits), settings)
+        give_up = limit > 1 and not finishing and starts >= len(inits)
+        if settings.em:
+            status, iterations = em(problem, points, terms, settings, give_up, traces[1])
+        else:
+            budget = settings.max_iter - steps
+            status, iterations = newton(
+                problem, points, terms, k.HESSIAN, settings.tol, budget, give_up
+            )
+        abandoned, verdict = status == DEGENERATE, k.soundness(problem, point)
+        if verdict == k.HOPELESS or (verdict == k.UNSOUND and status == CONVERGED):
+            status = DEGENERATE
+        elif status == CONVERGED and k.touches_bound(problem, point):
+            status = BOUNDARY
+        # Failing a sound maximum, a finite one is more use than a spike.
+        rank = k.HOPELESS - verdict
+        height = point[k.OBJECTIVE] - (_SAME if status != MAX_ITER else 2 * _SAME)
+        if best_status == MAX_ITER and status != MAX_ITER:
+            height += 3 * _SAME
+        blended = winner >= 0 and k.cross_seasons(problem, best, point, points[SPARE]) != 0
+        if finishing or rank > best_rank or (rank == best_rank and height > best[k.OBJECTIVE]):
+            k.copy_point(problem, point, best)
+            best_status, best_iterations, best_rank = status, steps + iterations, rank
+            for i in range(min(iterations + 1, traces.shape[1])):
+                traces[0, i] = traces[1, i]
+            if finishing:
+                break
+            winner, unfinished = starts, abandoned
+        log[starts, REACHED] = point[k.OBJECTIVE] + k.unit_shift(problem)
+        log[starts, ENDED], log[starts, ITERATIONS] = status, steps + iterations
+        starts += 1
+        top = log[winner, REACHED] if best_rank == k.HOPELESS else -np.inf
+        drawn = starts - len(inits)
+        if starts >= limit or (
+            automatic
+            and drawn > 0
+            and not blended
+            and _has_seen_enough(problem, log[len(inits) :], drawn, top)
+        ):
+            if not unfinished:
+                break
+            finishing = True
+    return best_status, best_iterations, winner, starts

@@ -1,0 +1,23 @@
+"""What a fit is asked to do, and how it can end."""
+
+from typing import NamedTuple
+
+CONVERGED, BOUNDARY, MAX_ITER, DEGENERATE, TOO_SHORT, NOT_FINITE, NO_MEMORY = range(7)
+# By code. The last three leave no estimate.
+STATUS_NAMES = ("converged", "boundary", "max_iter", "degenerate", "failed", "failed", "failed")
+
+AUTO_STARTS = 0
+MOST_AUTO_STARTS = 400
+NEWTON_ITERATIONS = 500
+EM_ITERATIONS = 20_000
+
+
+class Settings(NamedTuple):
+    """Keep to these types exactly: another one compiles the engine again."""
+
+    starts: int = AUTO_STARTS  # given starts count towards them
+    seed: int = 0
+    em: bool = False
+    tol: float = 1e-8
+    max_iter: int = NEWTON_ITERATIONS
+    presample: int = 0  # raised to the model's own where that is larger
