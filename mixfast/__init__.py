@@ -9,6 +9,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "ExplosionError": "results.simulation",
     "Law": "models.law",
+    "Fit": "results.fit",
+    "FitWarning": "results.fit",
     "MAR": "models.mar",
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
     from mixfast.models.mingarch import MINGARCH as MINGARCH
     from mixfast.models.notation import parse_model as parse_model
     from mixfast.models.panel import PanelMAR as PanelMAR
+    from mixfast.results.fit import Fit as Fit
+    from mixfast.results.fit import FitWarning as FitWarning
     from mixfast.results.process import Process as Process
     from mixfast.results.simulation import ExplosionError as ExplosionError
 

@@ -24,11 +24,13 @@ INLINE void gram_tile(const Gram *g, const int64_t *left, const int64_t *right, 
         UNROLL for (int j = 0; j < width; j++) x[j] = load(b[j] + t);
         UNROLL for (int i = 0; i < height; i++) {
             vec weighted = w * (diagonal ? x[i] : load(a[i] + t));
-            UNROLL for (int j = 0; j < (diagonal ? i + 1 : width); j++) total[i][j] += weighted * x[j];
+            UNROLL for (int j = 0; j < width; j++)
+                if (!diagonal || j <= i) total[i][j] += weighted * x[j];
         }
     }
     UNROLL for (int i = 0; i < height; i++)
-        UNROLL for (int j = 0; j < (diagonal ? i + 1 : width); j++) sums[i * g->width + j] += total[i][j];
+        UNROLL for (int j = 0; j < width; j++)
+            if (!diagonal || j <= i) sums[i * g->width + j] += total[i][j];
 }
 
 #define GRAM_TILE(height, width, diagonal)                                           \

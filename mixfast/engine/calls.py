@@ -25,89 +25,133 @@ START_SPLIT, START_SPROUT, START_SCATTER = range(3)
 @kernel
 def point_size(problem: int) -> int: ...
 
+
 @kernel
 def season_count(problem: int) -> int: ...
+
 
 @kernel
 def component_count(problem: int) -> int: ...
 
+
 @kernel
 def has_closed_form(problem: int) -> int: ...
 
+
 @kernel
-def load_series(problem: int, y: Floats, n: int, regressors: Floats, stride: int, first_season: int, presample: int, keep_units: int) -> int: ...
+def load_series(
+    problem: int,
+    y: Floats,
+    n: int,
+    regressors: Floats,
+    stride: int,
+    first_season: int,
+    presample: int,
+    keep_units: int,
+) -> int: ...
+
 
 @kernel
 def thin_series(problem: int, pieces: int, length: int) -> int: ...
 
+
 @kernel
 def short_season(problem: int) -> int: ...
+
 
 @kernel
 def recursion_start(problem: int) -> float: ...
 
+
 @kernel
 def unit_shift(problem: int) -> float: ...
+
 
 @kernel
 def to_user(problem: int, point: Floats, values: Floats) -> None: ...
 
+
 @kernel
 def to_internal(problem: int, values: Floats, point: Floats) -> None: ...
+
 
 @kernel
 def make_feasible(problem: int, point: Floats) -> None: ...
 
+
 @kernel
 def copy_point(problem: int, source: Floats, target: Floats) -> None: ...
+
 
 @kernel
 def set_moving(problem: int, moving: int) -> None: ...
 
+
 @kernel
 def keep_responsibilities(problem: int) -> int: ...
+
 
 @kernel
 def set_tau_mode(problem: int, mode: int) -> None: ...
 
+
 @kernel
 def evaluate(problem: int, point: Floats, level: int) -> None: ...
+
 
 @kernel
 def m_step(problem: int, point: Floats, held_from: Floats) -> None: ...
 
+
 @kernel
 def reset_control(control: Floats, terms: float) -> None: ...
 
-@kernel
-def propose_step(problem: int, point: Floats, trial: Floats, control: Floats, tol: float) -> int: ...
 
 @kernel
-def judge_step(problem: int, point: Floats, trial: Floats, control: Floats, terms: float) -> None: ...
+def propose_step(
+    problem: int, point: Floats, trial: Floats, control: Floats, tol: float
+) -> int: ...
+
+
+@kernel
+def judge_step(
+    problem: int, point: Floats, trial: Floats, control: Floats, terms: float
+) -> None: ...
+
 
 @kernel
 def take_last_step(problem: int, point: Floats, control: Floats) -> None: ...
 
+
 @kernel
 def soundness(problem: int, point: Floats) -> int: ...
+
 
 @kernel
 def touches_bound(problem: int, point: Floats) -> int: ...
 
+
 @kernel
 def sort_components(problem: int, point: Floats) -> None: ...
+
 
 @kernel
 def match_components(problem: int, point: Floats, guide: Floats) -> None: ...
 
+
 @kernel
 def cross_seasons(problem: int, best: Floats, other: Floats, child: Floats) -> int: ...
+
 
 @kernel
 def prepare_starts(problem: int) -> int: ...
 
+
 @kernel
-def draw_start(problem: int, point: Floats, best: Floats, has_best: int, kind: int, seed: int, draw: int) -> None: ...
+def draw_start(
+    problem: int, point: Floats, best: Floats, has_best: int, kind: int, seed: int, draw: int
+) -> None: ...
+
 
 @kernel
 def standard_errors(problem: int, point: Floats, errors: Floats) -> None: ...

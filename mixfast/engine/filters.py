@@ -112,7 +112,9 @@ class Filters:
     def mean(self, k: int, lag: int = 0) -> dict[int, Column]:
         """The regressors of component k's mean or intensity, `lag` terms back."""
         s, layout = self.structure, self.layout
-        columns = self._seasonal(layout.const[k], UNIT if s.counts and not s.log_link else ONES, lag)
+        columns = self._seasonal(
+            layout.const[k], UNIT if s.counts and not s.log_link else ONES, lag
+        )
         for i in range(s.ar[k]):
             columns |= self._seasonal(layout.ar[k, :, i], self.lagged.lagged(lag + i + 1), lag)
         for position, regressor in zip(layout.exog[k], self.regressors, strict=False):
@@ -143,7 +145,9 @@ class Filters:
         s = self.structure
         lags = [self.lagged.lagged(lag + 1) for lag in range(s.weight_lags or 0)]
         columns = zip(
-            self.layout.weight_slopes[k], [ONES, *lags, *self.regressors[len(s.exog) :]], strict=True
+            self.layout.weight_slopes[k],
+            [ONES, *lags, *self.regressors[len(s.exog) :]],
+            strict=True,
         )
         return {self.local(position): column for position, column in columns if position != ABSENT}
 

@@ -85,7 +85,9 @@ def fit_series(
         for i in range(given * size):
             inits[i // size, i % size] = guides[i // size, i % size]
         k.to_user(problem, points[BEST], inits[given])
-        settings = Settings(given + 1, 0, settings.em, settings.tol, settings.max_iter, settings.presample)
+        settings = Settings(
+            given + 1, 0, settings.em, settings.tol, settings.max_iter, settings.presample
+        )
         may_thin = False
     best = points[BEST]
     if best[k.OBJECTIVE] == -np.inf:

@@ -19,7 +19,9 @@ _AT_THETA = 2
 
 
 @lru_cache(maxsize=512)
-def plan_for(structure: Structure, fixed: tuple[int, ...] = (), outer: bool = False) -> _kernels.Plan:
+def plan_for(
+    structure: Structure, fixed: tuple[int, ...] = (), outer: bool = False
+) -> _kernels.Plan:
     """The plan of a structure with some layout positions fixed. Threads may share it."""
     s, layout, tape = structure, layout_of(structure), Tape()
     filters = Filters(layout, tape)

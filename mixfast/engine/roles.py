@@ -36,7 +36,7 @@ def internal_order(layout: Layout) -> Indices:
     """
     last = layout.structure.period
     seasons = [last if p.season is None else p.season for p in layout.parameters]
-    return np.lexsort((seasons, layout.shared))
+    return np.lexsort((np.array(seasons), layout.shared))
 
 
 def describe_parameters(filters: Filters, place: Indices) -> dict[str, Any]:

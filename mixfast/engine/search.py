@@ -21,9 +21,7 @@ REACHED, ENDED, ITERATIONS, LOG_COLUMNS = range(4)
 
 # Maxima closer than this are the same one, and the first start to reach it keeps it.
 _SAME = 1e-6
-import os
-_P = tuple(float(x) for x in os.environ.get("POLICY", "4,3,12,10,6").split(","))
-_DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = int(_P[0]), int(_P[1]), int(_P[2]), _P[3], _P[4]
+_DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = 4, 3, 12, 10.0, 6.0
 _KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, k.START_SPROUT)
 
 

@@ -4,14 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mixfast.checks import whole_number
 from mixfast.engine.layout import layout_of
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_COMPONENTS, MAX_REGRESSORS
+from mixfast.parallel import worker_count
+from mixfast.results.estimation import estimate
+from mixfast.results.fit import Fit, FitWarning
 from mixfast.results.keywords import from_keywords, regressor_names
+from mixfast.results.nesting import starting_values
+from mixfast.results.notes import doubt
+from mixfast.results.observe import check_fittable, observe
+from mixfast.results.options import read_options
 from mixfast.results.process import Process
+
+_LONG_SERIES = 200_000  # shorter ones get one thread in kernels/pass.c anyway
 
 
 class Model:
@@ -72,6 +83,69 @@ class Model:
             regressor_names("weight_exog", values.get("weight_exog")),
         )
         return Process(self, structure, from_keywords(layout_of(structure), values))
+
+    def fit(
+        self,
+        y: Any,
+        *,
+        starts: int | str = "auto",
+        init: Process | Fit | Sequence[Process | Fit] | None = None,
+        seed: int | None = 0,
+        method: str = "auto",
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        missing: str = "raise",
+        presample: int | None = None,
+        exog: Any = None,
+        weight_exog: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        penalty: float = 0.0,
+        n_jobs: int | None = None,
+    ) -> Fit:
+        """Find the highest sound maximum of the likelihood.
+
+        Args:
+            y: A list, array or Series; for a panel, a long or wide table or a list of arrays.
+            starts: How many starts to make. "auto" goes on while new maxima keep turning up.
+            init: Processes or fits to start from, of this model or of one nested in it. They
+                count towards `starts`, and the components keep the order of the first.
+            seed: Seeds the starts.
+            method: "auto" (EM, then Newton's method) or "em" (plain EM, with a `trace`).
+            tol: Stop when Newton's step would gain less log-likelihood than this.
+            max_iter: The most iterations of a start: by default 500, or 20,000 for "em".
+            missing: "raise", or "skip" to leave out the terms that touch a gap.
+            presample: Start the sum after this many values, to compare models on equal terms.
+            exog: Regressors of the means.
+            weight_exog: Regressors of the weights, which makes those logistic.
+            fixed: Parameters to hold at given values, by label.
+            penalty: Pull the variances towards a single autoregression's, as if each component had
+                `2 * penalty` more terms. This bounds the likelihood.
+            n_jobs: Threads for a series of 200,000 terms or more; by default, all cores.
+        """
+        observations = observe(
+            y, self._structure, missing=missing, exog=exog, weight_exog=weight_exog
+        )
+        structure = self._with_regressors(observations.exog, observations.weight_exog)
+        options = read_options(
+            structure,
+            starts=starts,
+            seed=seed,
+            method=method,
+            tol=tol,
+            max_iter=max_iter,
+            missing=missing,
+            presample=presample,
+            fixed=fixed,
+            penalty=penalty,
+        )
+        check_fittable(observations, structure)
+        inits = starting_values(init, structure, observations)
+        short = n_jobs is None and len(observations.y) < _LONG_SERIES
+        threads = 1 if short else worker_count(n_jobs)
+        fit = estimate(self, structure, observations, options, inits, threads)
+        if fit.status in ("max_iter", "degenerate"):
+            warnings.warn(f"{self!r}: {doubt(fit)}", FitWarning, stacklevel=2)
+        return fit
 
 
 def read_orders(**orders: tuple[Any, int]) -> list[tuple[int, ...]]:

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from mixfast.engine.layout import Layout, layout_of
 from mixfast.engine.structure import Structure
 from mixfast.results.keywords import to_keywords
+from mixfast.results.likelihood import loglik
+from mixfast.results.observe import observe
+from mixfast.results.options import read_presample
 from mixfast.results.simulation import simulate
 
 if TYPE_CHECKING:
@@ -48,6 +51,22 @@ class Process:
     def to_dict(self) -> dict[str, Any]:
         """The keyword arguments that `model.with_params` turns into this process."""
         return to_keywords(self._layout, self._values)
+
+    def loglik(
+        self,
+        y: Any,
+        *,
+        missing: str = "raise",
+        presample: int | None = None,
+        exog: Any = None,
+        weight_exog: Any = None,
+    ) -> float:
+        """The log-likelihood of `y`, with all constants. The keywords are those of `fit`."""
+        s = self._structure
+        observations = observe(y, s, missing=missing, exog=exog, weight_exog=weight_exog)
+        if (observations.exog, observations.weight_exog) != (s.exog, s.weight_exog):
+            raise ValueError("regressors were given, but this process has no coefficients for them")
+        return loglik(self, observations, read_presample(s, presample))
 
     def simulate(
         self,

@@ -79,7 +79,7 @@ def start_up(
     if initial is None and max(s.feedback):
         from mixfast.engine.problem import initial_level
 
-        initial = initial_level(s, observations.y)
+        initial = initial_level(s, observations.y, presample or 0)
     if presample is not None:
         presample = whole_number("presample", presample, s.presample, 2**62)
     return s.presample if presample is None else presample, 1.0 if initial is None else initial

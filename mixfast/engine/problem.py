@@ -1,0 +1,46 @@
+"""Making the kernels' Problem: a compiled model with room to work on one series at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.engine.plan import plan_for
+from mixfast.engine.structure import Structure
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    fixed: tuple[tuple[int, float], ...] = ()  # (layout position, value), by position
+    penalty: float = 0.0
+
+
+UNRESTRICTED = Restrictions()
+
+
+def new_problem(
+    structure: Structure,
+    restrictions: Restrictions = UNRESTRICTED,
+    *,
+    threads: int = 1,
+    outer: bool = False,
+) -> _kernels.Problem:
+    """Keep the result alive while compiled code has its `handle`, and to one thread at a time."""
+    if not restrictions.fixed:
+        return _kernels.Problem(plan_for(structure, (), outer), None, restrictions.penalty, threads)
+    positions, values = zip(*restrictions.fixed, strict=True)
+    plan = plan_for(structure, positions, outer)
+    fixed = np.full(plan.size, np.nan)
+    fixed[list(positions)] = values
+    return _kernels.Problem(plan, fixed, restrictions.penalty, threads)
+
+
+def initial_level(structure: Structure, y: NDArray[np.float64], presample: int = 0) -> float:
+    """The variance or the intensity from which a recursion over `y` starts."""
+    if not any(structure.feedback):
+        return float(np.nanmean(y)) if structure.counts else 0.0
+    problem = new_problem(structure)
+    regressors = np.zeros((len(structure.exog + structure.weight_exog), len(y)))
+    _kernels.load(problem, y, regressors, 0, presample)
+    return _kernels.get_recursion_start(problem)

@@ -1,0 +1,205 @@
+"""What `model.fit` returns."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast.checks import one_of, probability
+from mixfast.engine.problem import initial_level
+from mixfast.engine.settings import STATUS_NAMES
+from mixfast.results import criteria, likelihood
+from mixfast.results.information import Information
+from mixfast.results.notes import notes_on
+from mixfast.results.observations import Observations
+from mixfast.results.observe import extend
+from mixfast.results.options import Options
+from mixfast.results.process import Process
+from mixfast.results.residuals import residuals
+from mixfast.results.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from mixfast.models.base import Model
+
+Floats = NDArray[np.float64]
+
+
+class FitWarning(RuntimeWarning):
+    """A fit ended without a sound, converged maximum."""
+
+
+class Outcome(NamedTuple):
+    """How the search ended."""
+
+    status: str
+    loglik: float
+    nobs: int
+    n_iter: int
+    log: Floats = np.empty((0, 3))  # a row per start: log-likelihood, status code, iterations
+    trace: Floats | None = None
+    floors: Floats | None = None  # a panel's variance floors, (series, components)
+
+
+class Fit:
+    """A model fitted to data. Errors, covariances and criteria are computed on first use.
+
+    Attributes:
+        process: The model at the estimate.
+        status: "converged"; "boundary" (converged, with a parameter on a bound); "max_iter"; or
+            "degenerate" (no start ended sound).
+        loglik: The log-likelihood at the estimate, with all constants and without any penalty.
+        nobs: The number of its terms.
+        n_iter: The iterations of the winning start.
+        trace: With `method="em"`, that start's objective at each iteration; else None.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        observations: Observations,
+        options: Options,
+        outcome: Outcome,
+        history: Observations | None = None,
+    ) -> None:
+        self.process = process
+        self.status, self.loglik, self.nobs, self.n_iter = outcome[:4]
+        self.trace = outcome.trace
+        self._observations, self._options, self._outcome = observations, options, outcome
+        self._history = history or observations  # the data fitted, and any that `update` added
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (self.process, self._observations, self._options, self._outcome, self._history)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit of {self.model!r}: {self.status}, loglik {self.loglik:.4f}, {self.nobs} terms>"
+        )
+
+    @property
+    def model(self) -> Model:
+        return self.process.model
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates by label."""
+        return self.process.params
+
+    @property
+    def n_params(self) -> int:
+        """The number of free parameters."""
+        return criteria.free_parameters(self.process, self._options.restrictions)
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.n_params
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.loglik + self.n_params * math.log(self.nobs)
+
+    @cached_property
+    def icl(self) -> float:
+        """BIC plus twice the entropy of the responsibilities."""
+        return self.bic + 2 * criteria.entropy(self._tau(self._observations))
+
+    @cached_property
+    def mrc(self) -> float:
+        """The mixture regression criterion of Naik, Shi and Tsai (2007)."""
+        return criteria.mixture_regression_criterion(self)
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """What each start reached."""
+        reached, ended, iterations = self._outcome.log.T
+        status = np.array(STATUS_NAMES)[ended.astype(int)]
+        table = {"loglik": reached, "status": status, "n_iter": iterations.astype(int)}
+        return pd.DataFrame(table).rename_axis("start")
+
+    @property
+    def notes(self) -> list[str]:
+        """Whatever is doubtful about this fit, in sentences."""
+        return notes_on(self)
+
+    @property
+    def _presample(self) -> int:
+        return self._options.settings.presample
+
+    @cached_property
+    def _initial(self) -> float:
+        return initial_level(self.process._structure, self._observations.y, self._presample)
+
+    @cached_property
+    def _information(self) -> Information:
+        return Information(self)
+
+    def _errors(self, errors: str) -> pd.Series:
+        sandwich = one_of("errors", errors, ("observed", "sandwich")) == "sandwich"
+        return self.process._labelled(self._information.errors(sandwich), "std_err")
+
+    def _covariance(self, sandwich: bool) -> pd.DataFrame:
+        matrix, labels = self._information.covariance(sandwich), self.params.index
+        return pd.DataFrame(matrix, labels, labels)
+
+    @property
+    def std_err(self) -> pd.Series:
+        """From the observed information; NaN where fixed, on a bound or not identified."""
+        return self._errors("observed")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        return self._covariance(False)
+
+    @property
+    def sandwich_std_err(self) -> pd.Series:
+        """Standard errors that still hold when the innovation law is wrong."""
+        return self._errors("sandwich")
+
+    @property
+    def sandwich_cov(self) -> pd.DataFrame:
+        return self._covariance(True)
+
+    def conf_int(self, level: float = 0.95, *, errors: str = "observed") -> pd.DataFrame:
+        """Wald intervals, from "observed" or "sandwich" errors."""
+        reach = NormalDist().inv_cdf(0.5 + probability("level", level) / 2) * self._errors(errors)
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    def summary(self, *, errors: str = "observed") -> Summary:
+        """The estimates and the state of the fit: text, and HTML in a notebook."""
+        return summarise(self, errors)
+
+    def _tau(self, observations: Observations) -> Floats:
+        return likelihood.responsibilities(
+            self.process, observations, self._presample, self._initial
+        )
+
+    @property
+    def responsibilities(self) -> pd.DataFrame:
+        """For each term, the probability that each component drew it."""
+        tau = self._tau(self._history)
+        terms = ~np.isnan(tau[0])
+        components = pd.RangeIndex(1, len(tau) + 1, name="component")
+        return pd.DataFrame(tau.T[terms], likelihood.time_index(self._history)[terms], components)
+
+    def residuals(self, kind: str = "quantile", seed: int = 0) -> pd.Series:
+        """One per term: "quantile" (standard normal under the model), "pit", "raw" or "pearson"."""
+        values = residuals(self.process, self._history, kind, seed, self._presample, self._initial)
+        terms = ~np.isnan(values)
+        return pd.Series(values[terms], likelihood.time_index(self._history)[terms], name=kind)
+
+    def update(self, new_y: Any, *, exog: Any = None, weight_exog: Any = None) -> Fit:
+        """A fit that forecasts from after `new_y`, with the same estimates, errors and criteria."""
+        history = extend(
+            self._history,
+            new_y,
+            self.process._structure,
+            missing=self._options.missing,
+            exog=exog,
+            weight_exog=weight_exog,
+        )
+        return Fit(self.process, self._observations, self._options, self._outcome, history)

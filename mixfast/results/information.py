@@ -1,0 +1,107 @@
+"""Covariances of the estimates, from the observed information or the sandwich."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.engine.problem import new_problem
+from mixfast.limits import MAX_COVARIANCE_SIZE
+from mixfast.results.likelihood import each_series
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+Floats = NDArray[np.float64]
+
+
+class Flag(IntEnum):
+    """Why a parameter has no standard error. Matches kernels/covariance.pxi."""
+
+    ESTIMATED = 0
+    FIXED = 1
+    ON_BOUND = 2
+    UNIDENTIFIED = 3
+
+
+class Information:
+    """Holds one block per series, so that a panel costs time and memory linear in its size.
+
+    A series' error is `own @ its score + through @ the shared parameters' error`, where the
+    latter is driven by every series' score. Outside a panel all parameters are shared.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._layout = fit, fit.process._layout
+        problem = new_problem(fit.process._structure, fit._options.restrictions)
+        next(each_series(problem, fit._observations, fit._presample))
+        parts = _kernels.covariance_at(problem, fit.process._values[0])
+        self._inverse, self._jacobian, flags = (part[None] for part in parts)
+        self.flags = flags.astype(np.int64)
+
+    @cached_property
+    def _outer_products(self) -> Floats:
+        fit = self._fit
+        problem = new_problem(fit.process._structure, fit._options.restrictions, outer=True)
+        series = each_series(problem, fit._observations, fit._presample)
+        pairs = zip(series, fit.process._values, strict=True)
+        return np.array([_kernels.derivatives_at(problem, values)[2] for _, values in pairs])
+
+    def _factors(self, sandwich: bool) -> tuple[Floats, Floats, Floats, Floats]:
+        """(local, through, common, cross), all in the user's units.
+
+        Series i and j have the covariance
+        δ_ij local_i + through_i common through_j' + cross_i through_j' + through_i cross_j'.
+        """
+        shared, inverse = self._layout.shared, self._inverse
+        common = inverse[0][np.ix_(shared, shared)]
+        if self._layout.structure.panel is None:
+            through, own = np.eye(len(common))[None], np.zeros_like(inverse)
+        else:
+            scale = np.sqrt(np.diag(common)) + (np.diag(common) == 0)
+            precision = np.linalg.pinv(common / np.outer(scale, scale), hermitian=True)
+            through = inverse[:, :, shared] @ (precision / np.outer(scale, scale))
+            own = inverse - through @ common @ through.swapaxes(1, 2)
+        cross = np.zeros_like(through)
+        if sandwich:
+            outer = self._outer_products
+            cross = own @ outer @ through @ common
+            common = common @ (through.swapaxes(1, 2) @ outer @ through).sum(axis=0) @ common
+            own = own @ outer @ own
+        jacobian = self._jacobian
+        return (
+            jacobian @ own @ jacobian.swapaxes(1, 2),
+            jacobian @ through,
+            common,
+            jacobian @ cross,
+        )
+
+    def errors(self, sandwich: bool) -> Floats:
+        """(series, size), with NaN for the flagged parameters."""
+        local, through, common, cross = self._factors(sandwich)
+        variances = np.einsum("jii->ji", local) + ((through @ common + 2 * cross) * through).sum(2)
+        return np.where(self.flags == Flag.ESTIMATED, np.sqrt(variances.clip(0)), np.nan)
+
+    def covariance(self, sandwich: bool) -> Floats:
+        """A square matrix in label order."""
+        series, size = self.flags.shape
+        where = self._layout.flatten(np.arange(series * size, dtype=float).reshape(series, size))
+        if len(where) > MAX_COVARIANCE_SIZE:
+            raise ValueError(
+                f"a covariance matrix of {len(where):,} parameters is above the limit of "
+                f"{MAX_COVARIANCE_SIZE:,}: use the standard errors, which have no such limit"
+            )
+        row, column = np.divmod(where.astype(np.int64), size)
+        local, through, common, cross = self._factors(sandwich)
+        through, cross = through[row, column], cross[row, column]
+        matrix = (through @ common / 2 + cross) @ through.T
+        matrix += matrix.T
+        matrix += local[row[:, None], column[:, None], column] * (row[:, None] == row)
+        flagged = self.flags[row, column] != Flag.ESTIMATED
+        matrix[flagged] = matrix[:, flagged] = np.nan
+        return matrix

@@ -1,0 +1,72 @@
+"""A process on data: its log-likelihood, its responsibilities, and which times have terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.engine.problem import new_problem
+from mixfast.results.observations import Observations
+from mixfast.results.residuals import values_for
+
+if TYPE_CHECKING:
+    from mixfast.results.process import Process
+
+Floats = NDArray[np.float64]
+
+
+def each_series(
+    problem: _kernels.Problem, observations: Observations, presample: int
+) -> Iterator[int]:
+    """Load the series in turn, all in the same internal units. Yield each one's terms."""
+    o = observations
+    terms = _kernels.load(problem, o.y, o.regressors, o.first_season, presample)
+    if o.ids is None:
+        yield terms
+        return
+    for start, end in zip(o.offsets[:-1].tolist(), o.offsets[1:].tolist(), strict=True):
+        yield _kernels.load(problem, o.y[start:end], o.regressors, 0, presample, True)
+
+
+def loglik(process: Process, observations: Observations, presample: int) -> float:
+    problem, total, all_terms = new_problem(process._structure), 0.0, 0
+    rows = values_for(process, observations)
+    for terms, values in zip(each_series(problem, observations, presample), rows, strict=True):
+        total += _kernels.loglik_at(problem, values)
+        all_terms += terms
+    if not all_terms:
+        raise ValueError(
+            f"the series is too short: the first term needs {presample + 1} values in a row"
+        )
+    if np.isnan(total):
+        raise ValueError("the log-likelihood overflows: the parameters are far from these data")
+    return total if total > -1e280 else -np.inf
+
+
+def responsibilities(
+    process: Process, observations: Observations, presample: int, initial: float
+) -> Floats:
+    """(components, observations), with NaN where there is no term."""
+    problem, parts = new_problem(process._structure), []
+    rows = values_for(process, observations)
+    for _, values in zip(each_series(problem, observations, presample), rows, strict=True):
+        _kernels.put_recursion_start(problem, initial)
+        parts.append(_kernels.responsibilities_at(problem, values))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+
+def time_index(observations: Observations) -> pd.Index:
+    """A label for each observation; a panel's are (series, time)."""
+    lengths = np.diff(observations.offsets)
+    pairs = list(zip(observations.calendars, lengths.tolist(), strict=True))
+    known = {pair: pair[0].labels(0, pair[1]) for pair in set(pairs)}
+    first, *others = (known[pair] for pair in pairs)
+    if observations.ids is None:
+        return first
+    series = pd.Index(observations.ids, tupleize_cols=False).repeat(lengths)
+    return pd.MultiIndex.from_arrays([series, first.append(others)], names=["series", "time"])

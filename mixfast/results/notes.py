@@ -1,0 +1,84 @@
+"""What is doubtful about a fit, in sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixfast import _kernels
+from mixfast.engine.problem import new_problem
+from mixfast.results.information import Flag
+from mixfast.results.likelihood import each_series
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+_MOST_NAMES = 12
+# The information on a logistic weight's constant is at most a quarter of the terms that it leaves
+# in doubt. Below this, none is.
+_SEPARATED = 0.05
+
+
+def notes_on(fit: Fit) -> list[str]:
+    notes = [doubt(fit)] if fit.status in ("max_iter", "degenerate") else []
+    flags = fit.process._labelled(fit._information.flags.astype(float), "flag")
+    for flag, sentence in (
+        (Flag.FIXED, "Fixed: {}."),
+        (Flag.ON_BOUND, "On a bound, so without a standard error (the others hold it fixed): {}."),
+        (Flag.UNIDENTIFIED, "Not identified, as the information matrix is singular: {}."),
+    ):
+        if (flags == flag).any():
+            notes.append(sentence.format(_some(list(flags.index[flags == flag]))))
+    if fit.process._structure.logistic and separated(fit):
+        notes.append(
+            "The logistic weights separate the components perfectly, so their coefficients have no "
+            "finite estimate: only their ratios mean anything."
+        )
+    if fit._options.restrictions.penalty:
+        notes.append(
+            f"The variances are penalised (penalty={fit._options.restrictions.penalty:g}); "
+            "the log-likelihood and the criteria leave the penalty out."
+        )
+    return notes
+
+
+def doubt(fit: Fit) -> str:
+    """Why the status is max_iter or degenerate, and what to do."""
+    if fit.status == "max_iter":
+        if fit.n_iter < fit._options.settings.max_iter:
+            return (
+                f"The fit did not converge: after {fit.n_iter} iterations no step gains, but the "
+                "predicted gain is above tol. Raise tol, or try a simpler model."
+            )
+        return f"The fit did not converge in {fit.n_iter} iterations: raise max_iter."
+    structure = fit.process._structure
+    if structure.panel:
+        return "The fit is degenerate: no series has a sound maximum. Use fewer components or lags."
+    problem = new_problem(structure)
+    next(each_series(problem, fit._observations, fit._presample))
+    members, scales = _kernels.components_at(problem, fit.process._values[0])
+    season, k = np.unravel_index(np.argmin(np.nan_to_num(members * scales)), members.shape)
+    where = f" in season {season + 1}" if structure.period > 1 else ""
+    found = f"component {k + 1} holds {members[season, k]:.1f} terms{where}"
+    if structure.counts:
+        return f"The fit is degenerate: {found}. Use fewer components."
+    if structure.components == 1:
+        return "The fit is degenerate: some terms fit exactly, so the likelihood has no maximum."
+    return (
+        f"The fit is degenerate, as no start ended sound: {found}, at {scales[season, k]:.2g} of "
+        "the pooled scale. Use fewer components or lags, heavier tails, or penalty=1."
+    )
+
+
+def separated(fit: Fit) -> bool:
+    problem = new_problem(fit.process._structure)
+    next(each_series(problem, fit._observations, fit._presample))
+    complete = _kernels.derivatives_at(problem, fit.process._values[0])[1]
+    return bool(np.diag(complete)[fit.process._layout.weight_slopes[:-1, 0]].min() < _SEPARATED)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more

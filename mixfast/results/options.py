@@ -1,0 +1,96 @@
+"""The arguments of `fit`, checked."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixfast.checks import one_of, real_number, seed_of, whole_number
+from mixfast.engine.layout import layout_of
+from mixfast.engine.problem import UNRESTRICTED, Restrictions
+from mixfast.engine.settings import AUTO_STARTS, EM_ITERATIONS, NEWTON_ITERATIONS, Settings
+from mixfast.engine.structure import Structure
+from mixfast.limits import MAX_ITERATIONS, MAX_STARTS
+from mixfast.results.keywords import range_fault
+
+
+class Options(NamedTuple):
+    settings: Settings
+    restrictions: Restrictions = UNRESTRICTED
+    missing: str = "raise"
+
+
+def read_options(
+    structure: Structure,
+    *,
+    starts: Any = "auto",
+    seed: Any = 0,
+    method: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    missing: str = "raise",
+    presample: int | None = None,
+    fixed: Mapping[str, float] | None = None,
+    penalty: float = 0.0,
+) -> Options:
+    if isinstance(starts, str):
+        if starts != "auto":
+            raise ValueError(f"starts must be 'auto' or a whole number, not {starts!r}")
+        starts = AUTO_STARTS
+    else:
+        starts = whole_number("starts", starts, 1, MAX_STARTS)
+    em = one_of("method", method, ("auto", "em")) == "em"
+    if not real_number("tol", tol) > 0:
+        raise ValueError(f"tol must be positive, not {tol!r}")
+    if max_iter is None:
+        max_iter = EM_ITERATIONS if em else NEWTON_ITERATIONS
+    max_iter = whole_number("max_iter", max_iter, 0, MAX_ITERATIONS)
+    presample = read_presample(structure, presample)
+    settings = Settings(starts, seed_of(seed), em, float(tol), max_iter, presample)
+    if fixed is None and type(penalty) is float and not penalty:
+        return Options(settings, UNRESTRICTED, missing)
+    return Options(settings, read_restrictions(structure, fixed, penalty), missing)
+
+
+def read_presample(structure: Structure, presample: int | None) -> int:
+    least = structure.presample
+    if presample is None:
+        return least
+    if whole_number("presample", presample, 0, 2**40) < least:
+        raise ValueError(f"presample is {presample}, but this model's lags need at least {least}")
+    return int(presample)
+
+
+def read_restrictions(
+    structure: Structure, fixed: Mapping[str, float] | None, penalty: float = 0.0
+) -> Restrictions:
+    if real_number("penalty", penalty) < 0:
+        raise ValueError(f"penalty must be at least 0, not {penalty!r}")
+    if penalty and (structure.counts or structure.panel):
+        why = "a panel floors its variances" if structure.panel else "counts have no variances"
+        raise ValueError(f"penalty does not apply to this model: {why}")
+    if fixed is not None and not hasattr(fixed, "items"):
+        raise TypeError(f"fixed must map labels to values, like {{'ar2[1]': 0}}, not {fixed!r}")
+    layout = layout_of(structure)
+    positions = dict(zip(layout.labels(), np.flatnonzero(layout.shared).tolist(), strict=True))
+    held = {}
+    for label, given in () if fixed is None else fixed.items():
+        if label not in positions:
+            close = get_close_matches(str(label), positions, 3) or list(positions)[:8]
+            shared = " shared by all series" if structure.panel else ""
+            raise ValueError(
+                f"fixed names {label!r}, which is no parameter{shared} of this model: "
+                f"try {', '.join(close)}"
+            )
+        value = held[positions[label]] = real_number(f"fixed[{label!r}]", given)
+        fault, rule = range_fault(layout, positions[label], np.array([value]))
+        if fault >= 0:
+            raise ValueError(f"fixed[{label!r}] must be {rule}, not {value:g}")
+    weights = [held[i] for i in layout.weight.tolist() if i in held]
+    if len(weights) == structure.components:
+        if abs(sum(weights) - 1) > 1e-9:
+            raise ValueError(f"the fixed weights must sum to 1, not {sum(weights):g}")
+    elif sum(weights) >= 1:
+        raise ValueError(f"the fixed weights sum to {sum(weights):g}, leaving the others nothing")
+    return Restrictions(tuple(sorted(held.items())), float(penalty))

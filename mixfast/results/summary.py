@@ -1,0 +1,93 @@
+"""A fit's summary, as text and as HTML."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+from mixfast.engine.settings import BOUNDARY
+from mixfast.results.information import Flag
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+_MOST_PANEL_ROWS = 60
+_HEADER = ("", "estimate", "std err", "2.5%", "97.5%")
+_REASONS = {Flag.FIXED: "fixed", Flag.ON_BOUND: "on bound", Flag.UNIDENTIFIED: "unidentified"}
+
+
+class Summary(str):
+    """Text that a notebook shows as a table."""
+
+    _html: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def summarise(fit: Fit, errors: str) -> Summary:
+    heading, rows, notes = _heading(fit), _rows(fit, errors), fit.notes
+    if errors == "sandwich":
+        notes.insert(0, "Standard errors are from the sandwich.")
+    if fit.process._ids is not None and len(rows) > _MOST_PANEL_ROWS:
+        notes.insert(0, f"{len(rows) - _MOST_PANEL_ROWS:,} more estimates are in `params`.")
+        rows = rows[:_MOST_PANEL_ROWS]
+    widths = [max(map(len, column)) for column in zip(_HEADER, *rows, strict=True)]
+    table = [
+        row[0].ljust(widths[0])
+        + "".join(cell.rjust(width + 2) for cell, width in zip(row[1:], widths[1:], strict=True))
+        for row in (_HEADER, *rows)
+    ]
+    lines = [*heading, "", *map(str.rstrip, table)]
+    lines += ["", *(textwrap.fill(note, 88) for note in notes)] if notes else []
+    summary = Summary("\n".join(lines))
+    body = "".join(_html_row("td", row) for row in rows)
+    summary._html = (
+        f"<p>{'<br>'.join(map(html.escape, heading))}</p>"
+        f"<table><thead>{_html_row('th', _HEADER)}</thead><tbody>{body}</tbody></table>"
+        + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    )
+    return summary
+
+
+def _heading(fit: Fit) -> list[str]:
+    observations, log = fit._observations, fit._outcome.log
+    subject = "" if observations.name is None else f" fitted to {observations.name}"
+    series = "" if observations.ids is None else f" in {len(observations.ids):,} series"
+    state = f"Status: {fit.status}"
+    if len(log) > 1 and fit.status != "degenerate" and not fit._options.restrictions.penalty:
+        reached = (abs(log[:, 0] - fit.loglik) < 1e-3) & (log[:, 1] <= BOUNDARY)
+        state += f" ({reached.sum()} of {len(log)} starts reached this maximum)"
+    return [
+        f"{fit.model!r}{subject}",
+        state,
+        f"Log-likelihood {fit.loglik:.4f} on {fit.nobs:,} terms{series}, "
+        f"{fit.n_params:,} parameters",
+        f"AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
+    ]
+
+
+def _rows(fit: Fit, errors: str) -> list[tuple[str, ...]]:
+    params, interval = fit.params, fit.conf_int(errors=errors)
+    flags = fit.process._layout.flatten(fit._information.flags.astype(float))
+    columns = (params, fit._errors(errors), interval["lower"], interval["upper"])
+    return [
+        (label, _number(numbers[0]), _REASONS[Flag(flag)], "", "")
+        if flag
+        else (label, *map(_number, numbers))
+        for label, flag, *numbers in zip(params.index, flags, *columns, strict=True)
+    ]
+
+
+def _number(value: float) -> str:
+    plain = value == 0 or (math.isfinite(value) and 1e-3 <= abs(value) < 1e7)
+    return f"{value:.4f}" if plain else f"{value:.3e}"
+
+
+def _html_row(tag: str, cells: tuple[str, ...]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
