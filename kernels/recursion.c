@@ -10,6 +10,7 @@ void place_recursion(Recursion *r, const int64_t *table, Scratch *scratch) {
     memcpy(&r->n, table, sizeof(Orders));
     const Orders n = r->n;
     const int64_t cells = n.components * n.period;
+    r->laws = n.active + n.counts;
     r->lags = n.ar > n.weight_lags ? n.ar : n.weight_lags;
     r->state_size = r->lags + n.active * (n.arch + n.feedback);
     r->weight = scratch_take(scratch, n.coefficients);
@@ -28,6 +29,7 @@ void load_recursion(Recursion *r, const int64_t *table, const double *values) {
     for (int64_t i = 0; i < r->n.coefficients; i++)
         r->weight[i] = position[i] < 0 ? 0 : values[position[i]];
     double total = 0;
+    r->law[r->n.active] = (Law){.kind = LAW_ZERO};
     for (int64_t k = 0; k < r->n.components; k++) {
         r->law[k] = (Law){.kind = k < r->n.active ? r->n.law : LAW_ZERO};
         memcpy(r->law[k].shape, r->shape + k * r->n.shapes, r->n.shapes * sizeof(double));

@@ -20,6 +20,7 @@ typedef struct {
 
 typedef struct {
     Orders n;
+    int64_t laws;       /* one per component; counts always end with LAW_ZERO */
     int64_t lags;       /* of y in the state */
     int64_t state_size; /* y's lags, then per component its squared residuals and its feedback */
     /* Shaped as the tables of engine/layout.py, with 0 for what is absent. */

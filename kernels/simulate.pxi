@@ -8,7 +8,7 @@ cdef extern from "simulate.h" nogil:
     ctypedef struct RandomSource:
         pass
     ctypedef struct Recursion:
-        pass
+        int64_t laws
     ctypedef struct Regressors:
         const double *values
         int64_t stride

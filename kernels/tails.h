@@ -32,7 +32,8 @@ DECLARE_VARIANTS(LogTails, count_tails, (double y, double intensity, double disp
 
 /* Run the recursion over the data. `terms`, if given, is (3, components, stride): the weights,
    means and scales, NaN where there is no term. A count's scale is its standard deviation.
-   Returns whether enough values follow the last gap for `state` to lead on. */
+   `state` has room for a vector per entry, and ends with a number per entry. Returns whether
+   enough values follow the last gap for it to lead on. */
 DECLARE_VARIANTS(int, run_filter,
                  (const Recursion *r, const History *past, double *state, double *terms,
                   int64_t stride));

@@ -11,6 +11,7 @@ _HOMES = {
     "Law": "models.law",
     "Fit": "results.fit",
     "FitWarning": "results.fit",
+    "Forecast": "results.forecast",
     "MAR": "models.mar",
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from mixfast.models.panel import PanelMAR as PanelMAR
     from mixfast.results.fit import Fit as Fit
     from mixfast.results.fit import FitWarning as FitWarning
+    from mixfast.results.forecast import Forecast as Forecast
     from mixfast.results.process import Process as Process
     from mixfast.results.simulation import ExplosionError as ExplosionError
 

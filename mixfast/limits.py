@@ -19,3 +19,5 @@ MAX_SHAPES = 3  # of a user's law; matches kernels/density.h
 MAX_TERM_PARAMETERS = 600  # that one term of the likelihood depends on
 MAX_ITERATIONS = 10_000_000
 MAX_COVARIANCE_SIZE = 6000  # parameters of a panel whose whole covariance is asked for
+MAX_HORIZON = 10_000
+MAX_EXACT_TERMS = 2**16

@@ -16,7 +16,7 @@ int VARIANT(run_filter)(const Recursion *r, const History *past, double *memory,
         for (int64_t j = 0; !seen && j < r->state_size; j++) state[j] = splat(0);
         for (int64_t k = 0; seen == past->presample && k < n->active; k++)
             for (int64_t j = 0; j < n->feedback; j++) levels_of(r, state, k)[j] = initial;
-        if (t == past->stop) return seen >= past->presample;
+        if (t == past->stop) break;
         const double y = past->y[t];
         look_ahead(r, state, season, past->x, t, &next);
         for (int64_t k = 0; terms && k < n->components; k++) {
@@ -28,6 +28,8 @@ int VARIANT(run_filter)(const Recursion *r, const History *past, double *memory,
         absorb(r, state, &next, splat(y));
         seen = isnan(y) ? 0 : seen + 1;
     }
+    for (int64_t j = 0; j < r->state_size; j++) memory[j] = state[j][0];
+    return seen >= past->presample;
 }
 
 #define ROWS 64

@@ -1,6 +1,7 @@
 """What the simulation and forecast kernels need to know of a structure."""
 
 import math
+from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,18 @@ from numpy.typing import NDArray
 
 from mixfast.engine.layout import gather, layout_of
 from mixfast.engine.structure import Structure
+
+# These three follow the enums of kernels/forecast.h.
+METHODS = ("auto", "exact", "simulate", "naive")
+ROUTES = ("exact", "merged", "simulated", "naive")
+
+
+class ForecastStatus(IntEnum):
+    DONE = 0
+    NO_ORIGIN = 1  # too few values follow the last gap
+    EXPLODED = 2
+    INEXACT = 3  # the method "exact" cannot reach the horizon
+
 
 _SHORTEST_BURN, _LONGEST_BURN, _UNKNOWN_BURN = 100, 10_000, 500
 _FORGOTTEN = 1e-4

@@ -19,6 +19,7 @@ from mixfast.results.simulation import simulate
 
 if TYPE_CHECKING:
     from mixfast.models.base import Model
+    from mixfast.results.forecast import Forecast
 
 
 class Process:
@@ -85,6 +86,31 @@ class Process:
         start. Replication i is the same whatever `reps`.
         """
         return simulate(self, n, seed, reps, burn, exog, weight_exog)
+
+    def forecast(
+        self,
+        y: Any,
+        h: int,
+        method: str = "auto",
+        seed: Any = 0,
+        *,
+        exog: Any = None,
+        weight_exog: Any = None,
+        past_exog: Any = None,
+        missing: str = "raise",
+    ) -> Forecast:
+        """The distributions of the h values after y.
+
+        `exog` and `weight_exog` hold the future values. ARCH, GARCH and `beta` terms also need
+        `past_exog`, with a row for each of y. The methods are "auto", "exact", "simulate" and
+        "naive", which plugs in point forecasts and is too narrow.
+        """
+        from mixfast.results.forecasting import forecast_from, observe_past
+
+        seen = observe_past(self._structure, y, missing, past_exog)
+        return forecast_from(
+            self, seen, h, method=method, seed=seed, exog=exog, weight_exog=weight_exog
+        )
 
     def __repr__(self) -> str:
         if len(self._values) > 5:

@@ -1,0 +1,104 @@
+/* Which route each step of a forecast takes. */
+#include "forecast.h"
+
+#include <math.h>
+#include <string.h>
+
+/* With more lags than this, merging normals is less accurate than simulating. */
+#define MOST_MERGED_LAGS 2
+/* Doubles that a cloud of normals may take. */
+#define CLOUD_BUDGET (1 << 22)
+
+static int is_sum_of_normals(const Orders *n) {
+    return n->law == LAW_NORMAL && !n->logistic && !n->arch && !n->feedback;
+}
+
+void place_forecaster(Forecaster *f, const int64_t *table, int64_t paths, Scratch *scratch) {
+    Recursion *r = &f->recursion;
+    place_recursion(r, table, scratch);
+    place_evaluator(&f->evaluator, r, scratch);
+    const int64_t components = r->n.components, lags = r->n.ar ? r->n.ar : 1;
+    const int64_t columns = cloud_columns(is_sum_of_normals(&r->n) ? lags + 1 : 1);
+    f->paths = paths = paths < 256 ? 256 : (paths + 63) & -64;
+    int64_t affordable = padded(CLOUD_BUDGET / (columns * components) + components);
+    f->most_normals = components == 1 ? MAX_LANES : paths / 8 < affordable ? paths / 8 : affordable;
+    const int64_t most = components * paths, normals = columns * f->most_normals;
+    f->origin = scratch_take(scratch, r->state_size * MAX_LANES);
+    f->term_room = most;
+    f->terms = scratch_take(scratch, 3 * most);
+    f->wide = scratch_take(scratch, 3 * most + components * normals + columns * MAX_LANES);
+    f->narrow = scratch_take(scratch, 3 * most + normals + columns * MAX_LANES);
+    f->keys = (uint64_t *)scratch_take(scratch, most);
+    f->slot_keys = (uint64_t *)scratch_take(scratch, most + 1);
+    f->targets = (int32_t *)scratch_take(scratch, most / 2);
+    f->slots = (int32_t *)scratch_take(scratch, 8 * paths);
+    f->states = scratch_take(scratch, r->state_size * paths);
+    f->outlooks = scratch_take(scratch, 3 * most);
+    f->noise = scratch_take(scratch, most);
+    f->choice = scratch_take(scratch, paths);
+    f->totals = scratch_take(scratch, paths);
+    f->drawn = scratch_take(scratch, paths);
+    f->moment_room = scratch_take(scratch, moment_room(r));
+}
+
+int open_forecaster(Forecaster *f, const int64_t *table, const double *values, const History *past) {
+    Recursion *r = &f->recursion;
+    load_recursion(r, table, values);
+    f->season = (past->season + past->stop - past->start) % r->n.period;
+    f->future = (Regressors){past->x.values + past->stop, past->x.stride};
+    return DISPATCH(run_filter)(r, past, f->origin, NULL, 0) ? FORECAST_DONE : FORECAST_NO_ORIGIN;
+}
+
+void set_terms(Forecaster *f, int64_t k, const Cloud *cloud, int64_t dimension) {
+    f->bounds[0] = 0;
+    f->bounds[k + 1] = f->bounds[k] + (cloud ? padded(cloud->count) : 0);
+    if (!cloud) return;
+    double *weight = f->terms + f->bounds[k], *location = weight + f->term_room;
+    double *scale = location + f->term_room;
+    const double *variance = cloud_cov(cloud, dimension, dimension);
+    const int point = f->recursion.law[k].kind == LAW_ZERO;
+    memcpy(weight, cloud_weight(cloud), cloud->count * sizeof(double));
+    memcpy(location, cloud_mean(cloud, dimension), cloud->count * sizeof(double));
+    for (int64_t i = 0; i < cloud->count; i++) scale[i] = point ? 0 : sqrt(variance[i]);
+    for (int64_t i = cloud->count; i < padded(cloud->count); i++)
+        weight[i] = 0, location[i] = location[0], scale[i] = scale[0];
+}
+
+void emit_mixture(Forecaster *f, int64_t step, int route, MixtureSink *sink, void *context) {
+    Mixture mixture = {f->bounds, f->terms, f->terms + f->term_room, f->terms + 2 * f->term_room};
+    DISPATCH(select_mixture)(&f->evaluator, mixture);
+    sink(context, &f->evaluator, step, route);
+}
+
+int run_forecast(Forecaster *f, int method, int64_t horizon, int64_t lead, MixtureSink *sink,
+                 void *context) {
+    const Orders *n = &f->recursion.n;
+    const int naive = method == METHOD_NAIVE;
+    int64_t done = 0, levels[MOST_COMPONENTS] = {0};
+    DISPATCH(open_evaluator)(&f->evaluator);
+    if (is_sum_of_normals(n) && (method == METHOD_AUTO || method == METHOD_EXACT)) {
+        int may_merge = method == METHOD_AUTO && n->ar <= MOST_MERGED_LAGS;
+        done = DISPATCH(run_normals)(f, horizon, -1, may_merge, sink, context);
+        if (done < 0) return FORECAST_EXPLODED;
+        if (lead && DISPATCH(run_normals)(f, lead, horizon, may_merge, sink, context) == lead) lead = 0;
+    }
+    const int64_t steps = done < horizon ? horizon : lead;
+    if (method == METHOD_EXACT && steps > 1) return FORECAST_INEXACT;
+    /* All paths agree on the first step's law, and naive ones on every step's. */
+    const int64_t paths = steps == 1 || (naive && lead < 2) ? RANDOM_GROUP : f->paths;
+    const int route = naive ? ROUTE_NAIVE : ROUTE_SIMULATED;
+    if (steps) DISPATCH(start_paths)(f, paths);
+    for (int64_t step = 0; step < steps; step++) {
+        if (!DISPATCH(advance_paths)(f, paths, step, naive)) return FORECAST_EXPLODED;
+        if (step >= done) {
+            DISPATCH(average_paths)(f, step && !naive ? paths : 1, 0, levels);
+            emit_mixture(f, step, step ? route : ROUTE_EXACT, sink, context);
+        }
+        if (step == lead - 1) {
+            int64_t afresh[MOST_COMPONENTS] = {0};
+            DISPATCH(average_paths)(f, step ? paths : 1, step > 0, afresh);
+            emit_mixture(f, horizon, step ? route : ROUTE_EXACT, sink, context);
+        }
+    }
+    return FORECAST_DONE;
+}

@@ -1,0 +1,240 @@
+# Forecasts. mixfast/engine/forecasting.py documents the `api` functions.
+
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from libc.math cimport NAN, exp, isnan
+
+cdef extern from "forecast.h" nogil:
+    ctypedef struct Mixture:
+        const int64_t *bounds
+        const double *weight
+        const double *location
+        const double *scale
+    ctypedef struct Evaluator:
+        Recursion *recursion
+        Mixture mixture
+        double mean, variance, spread
+    ctypedef struct Forecaster:
+        Recursion recursion
+        RandomSource source
+        int64_t paths
+        double *drawn
+    ctypedef void MixtureSink(void *context, Evaluator *e, int64_t step, int route) noexcept nogil
+    enum: METHOD_NAIVE, FORECAST_DONE
+    void place_forecaster(Forecaster *f, const int64_t *table, int64_t paths, Scratch *scratch)
+    int open_forecaster(
+        Forecaster *f, const int64_t *table, const double *values, const History *past)
+    int run_forecast(
+        Forecaster *f, int method, int64_t horizon, int64_t lead, MixtureSink *sink, void *context)
+    int exact_moments(
+        const Forecaster *f, int64_t horizon, int64_t lead, double *out, int64_t stride)
+    void start_paths "DISPATCH(start_paths)"(Forecaster *f, int64_t paths)
+    int advance_paths "DISPATCH(advance_paths)"(
+        Forecaster *f, int64_t paths, int64_t step, int naive)
+    void place_evaluator(Evaluator *e, Recursion *r, Scratch *scratch)
+    void open_evaluator "DISPATCH(open_evaluator)"(Evaluator *e)
+    void select_mixture "DISPATCH(select_mixture)"(Evaluator *e, Mixture mixture)
+    double mixture_log_density "DISPATCH(mixture_log_density)"(Evaluator *e, double x)
+    double mixture_quantile "DISPATCH(mixture_quantile)"(Evaluator *e, double level, double *guess)
+    double mixture_area "DISPATCH(mixture_area)"(Evaluator *e, double x, double side, int power)
+    double mixture_cdf "DISPATCH(mixture_cdf)"(Evaluator *e, double x, int strict)
+
+cdef enum:
+    # The columns of a row of forecast_series, before its quantiles.
+    SUMMARY_COLUMNS = 6
+    # Paths that users ask for are drawn this many at a time, each batch from its own stream.
+    PATH_BATCH = 256
+
+ctypedef struct SummaryRequest:
+    const double *levels
+    int64_t level_count
+    const double *realised
+    double *out
+    const double *last  # the row before, whose quantiles start the search
+    double last_mean, last_spread
+
+
+cdef void summarise_step(void *context, Evaluator *e, int64_t step, int route) noexcept nogil:
+    cdef SummaryRequest *request = <SummaryRequest *>context
+    cdef double *row = request.out + step * (SUMMARY_COLUMNS + request.level_count)
+    cdef double y = request.realised[step], guess = NAN
+    cdef int64_t i
+    row[0], row[1] = e.mean, e.variance
+    if not isnan(y):
+        row[2] = mixture_log_density(e, y)
+        row[3], row[4] = mixture_cdf(e, y, 1), mixture_cdf(e, y, 0)
+        row[5] = mixture_area(e, y, -1, 2) + mixture_area(e, y, 1, 2)
+    for i in range(SUMMARY_COLUMNS, SUMMARY_COLUMNS + request.level_count):
+        if request.last:
+            guess = (request.last[i] - request.last_mean) / request.last_spread
+        else:
+            guess = NAN
+        row[i] = mixture_quantile(e, request.levels[i - SUMMARY_COLUMNS], &guess)
+    request.last, request.last_mean, request.last_spread = row, e.mean, e.spread
+
+
+cdef api int64_t forecast_work(const int64_t *table, int64_t paths) noexcept nogil:
+    cdef Forecaster f
+    cdef Scratch scratch = scratch_over(NULL)
+    place_forecaster(&f, table, paths, &scratch)
+    return scratch_size(&scratch)
+
+
+cdef api int64_t forecast_series(
+    const int64_t *table, const double *values, const double *y, const double *regressors,
+    int64_t stride, int64_t start, int64_t stop, int64_t season, int64_t presample, double initial,
+    int64_t horizon, int64_t lead, int64_t method, int64_t paths, int64_t seed, int64_t task,
+    const double *levels, int64_t level_count, const double *realised, double *out, double *work,
+) noexcept nogil:
+    cdef Forecaster f
+    cdef History past
+    cdef SummaryRequest request
+    cdef Scratch scratch = scratch_over(work)
+    cdef int64_t i, columns = SUMMARY_COLUMNS + level_count
+    past.y, past.x, past.start, past.stop = y, regressors_at(regressors, stride), start, stop
+    past.season, past.presample, past.initial = season, presample, initial
+    request.levels, request.level_count = levels, level_count
+    request.realised, request.out, request.last = realised, out, NULL
+    for i in range((horizon + 1) * columns):
+        out[i] = NAN
+    place_forecaster(&f, table, paths, &scratch)
+    cdef int status = open_forecaster(&f, table, values, &past)
+    if status == FORECAST_DONE:
+        open_source(&f.source, seed, task, 0)
+        status = run_forecast(&f, method, horizon, min(lead, horizon), summarise_step, &request)
+    if status == FORECAST_DONE and method != METHOD_NAIVE:
+        exact_moments(&f, horizon, lead, out, columns)
+    return status
+
+
+cdef class _Origins:
+    """A forecaster that can be opened at the end of each of the series."""
+
+    cdef Forecaster forecaster
+    cdef History past
+    cdef const int64_t[::1] table, offsets
+    cdef const double[:, ::1] values, regressors
+    cdef const double[::1] y
+    cdef double[::1] work
+
+    def __init__(self, table, values, history, int64_t paths):
+        self.table, self.values = table, values
+        self.y, self.offsets, self.regressors = history[:3]
+        self.past.season, self.past.presample, self.past.initial = history[3:]
+        self.past.y = &self.y[0]
+        self.past.x = regressors_at(first_of(self.regressors), self.regressors.shape[1])
+        self.work = new_doubles(forecast_work(&self.table[0], paths))
+        cdef Scratch scratch = scratch_over(&self.work[0])
+        place_forecaster(&self.forecaster, &self.table[0], paths, &scratch)
+
+    cdef int open(self, int64_t j) noexcept nogil:
+        self.past.start, self.past.stop = self.offsets[j], self.offsets[j + 1]
+        return open_forecaster(&self.forecaster, &self.table[0], &self.values[j, 0], &self.past)
+
+
+cdef class _Store:
+    cdef bytearray terms
+    cdef double[:, ::1] summary
+    cdef int64_t[:, ::1] bounds
+
+
+cdef void store_step(void *context, Evaluator *e, int64_t step, int route) noexcept with gil:
+    cdef _Store store = <_Store>context
+    cdef int64_t k, laws = e.recursion.laws, size = 8 * e.mixture.bounds[laws]
+    store.summary[step, 0], store.summary[step, 1] = e.mean, e.variance
+    store.summary[step, 2] = route
+    store.bounds[step, 0] = len(store.terms) // 8
+    for k in range(laws + 1):
+        store.bounds[step, 1 + k] = e.mixture.bounds[k]
+    store.terms += PyByteArray_FromStringAndSize(<const char *>e.mixture.weight, size)
+    store.terms += PyByteArray_FromStringAndSize(<const char *>e.mixture.location, size)
+    store.terms += PyByteArray_FromStringAndSize(<const char *>e.mixture.scale, size)
+
+
+def forecast_mixtures(
+    table, values, history, int method, int64_t paths, int64_t seed, double[:, :, ::1] summary,
+    int64_t[:, :, ::1] bounds,
+):
+    """Fill a row per series and step, the total last. Returns (status, series, terms).
+
+    `history` is (y, offsets, regressors, first season, presample, initial). A summary row is the
+    mean, the variance and the route. A bounds row is the place in `terms`, then Mixture.bounds.
+    """
+    cdef _Origins origins = _Origins(table, values, history, paths)
+    cdef Forecaster *f = &origins.forecaster
+    cdef _Store store = _Store()
+    cdef int64_t j = 0, horizon = summary.shape[1] - 1
+    cdef int status = FORECAST_DONE
+    store.terms = bytearray()
+    for j in range(summary.shape[0]):
+        store.summary, store.bounds = summary[j], bounds[j]
+        with nogil:
+            status = origins.open(j)
+            if status == FORECAST_DONE:
+                open_source(&f.source, seed, 0, j)
+                status = run_forecast(f, method, horizon, horizon, store_step, <void *>store)
+            if status == FORECAST_DONE and method != METHOD_NAIVE:
+                exact_moments(f, horizon, horizon, &summary[j, 0, 0], summary.shape[2])
+        PyErr_CheckSignals()
+        if status != FORECAST_DONE:
+            break
+    return status, j, store.terms
+
+
+def forecast_paths(table, values, history, bint naive, int64_t seed, double[:, :, ::1] out):
+    """Fill (paths, series, steps). Returns False if a path exploded."""
+    cdef _Origins origins = _Origins(table, values, history, PATH_BATCH)
+    cdef Forecaster *f = &origins.forecaster
+    cdef int64_t j, batch, step, i, first
+    cdef bint sound = True
+    for j in range(out.shape[1]):
+        origins.open(j)
+        for batch in range((out.shape[0] + PATH_BATCH - 1) // PATH_BATCH):
+            with nogil:
+                first = batch * PATH_BATCH
+                open_source(&f.source, seed, 1 + batch, j)
+                start_paths(f, PATH_BATCH)
+                for step in range(out.shape[2]):
+                    sound = sound and advance_paths(f, PATH_BATCH, step, naive)
+                    for i in range(min(<int64_t>PATH_BATCH, out.shape[0] - first)):
+                        out[first + i, j, step] = f.drawn[i]
+            PyErr_CheckSignals()
+    return sound
+
+
+def evaluate_mixtures(
+    const int64_t[::1] table, const double[::1] values, const double[::1] terms,
+    const int64_t[:, ::1] bounds, str what, double[:, ::1] points,
+):
+    """Replace each row of points by a function of the mixture in that row of `bounds`."""
+    cdef int kind = ("cdf", "pdf", "quantile", "area below", "area above").index(what)
+    cdef Recursion r
+    cdef Evaluator e
+    cdef Mixture m
+    cdef Scratch scratch = scratch_over(NULL)
+    cdef int64_t row, i
+    cdef double x, guess
+    place_recursion(&r, &table[0], &scratch)
+    place_evaluator(&e, &r, &scratch)
+    cdef double[::1] work = new_doubles(scratch_size(&scratch))
+    scratch = scratch_over(&work[0])
+    place_recursion(&r, &table[0], &scratch)
+    place_evaluator(&e, &r, &scratch)
+    load_recursion(&r, &table[0], &values[0])
+    open_evaluator(&e)
+    for row in range(points.shape[0]):
+        m.bounds, m.weight = &bounds[row, 1], &terms[bounds[row, 0]]
+        m.location = m.weight + m.bounds[r.laws]
+        m.scale = m.location + m.bounds[r.laws]
+        with nogil:
+            select_mixture(&e, m)
+            for i in range(points.shape[1]):
+                x, guess = points[row, i], NAN
+                if kind == 0:
+                    points[row, i] = mixture_cdf(&e, x, 0)
+                elif kind == 1:
+                    points[row, i] = exp(mixture_log_density(&e, x))
+                elif kind == 2:
+                    points[row, i] = mixture_quantile(&e, x, &guess)
+                else:
+                    points[row, i] = mixture_area(&e, x, -1 if kind == 3 else 1, 1)
+        PyErr_CheckSignals()

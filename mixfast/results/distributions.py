@@ -1,0 +1,85 @@
+"""A row of distributions, one per forecast step: as mixtures, or as samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+
+Floats = NDArray[np.float64]
+_BUMPS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """Mixtures of a process's own laws, as kernels/forecast.pxi stores them."""
+
+    table: NDArray[np.int64]
+    values: Floats
+    terms: Floats
+    bounds: NDArray[np.int64]
+
+    def evaluate(self, what: str, points: Floats) -> Floats:
+        """A row of "cdf", "pdf", "quantile", "area below" or "area above" for each distribution.
+
+        The areas are E max(x - Y, 0) and E max(Y - x, 0).
+        """
+        out = np.array(np.broadcast_to(points, (len(self.bounds), points.shape[-1])), order="C")
+        _kernels.evaluate_mixtures(self.table, self.values, self.terms, self.bounds, what, out)
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The empirical distributions of sorted rows of draws, with smoothed densities."""
+
+    rows: Floats
+    counts: bool = False
+
+    def evaluate(self, what: str, points: Floats) -> Floats:
+        """As `Mixtures.evaluate`."""
+        points = np.broadcast_to(points, (len(self.rows), points.shape[-1]))
+        found = np.array([self._one(what, i, at) for i, at in enumerate(points)], float)
+        return np.where(np.isnan(points), np.nan, found)
+
+    def _one(self, what: str, i: int, x: Floats) -> Floats:
+        row = self.rows[i]
+        size = len(row)
+        if what == "quantile" and self.counts:
+            return row[np.maximum(np.ceil(x * size - 1e-9).astype(int), 1) - 1]
+        if what == "quantile":
+            return np.interp(x * size, np.arange(size) + 0.5, row)
+        reached = np.searchsorted(row, x, side="right")
+        if what == "cdf":
+            return reached / size
+        if what == "pdf" and self.counts:
+            return (reached - np.searchsorted(row, x)) / size
+        if what == "pdf":
+            centres, widths = self._bumps[0][i], self._bumps[1][i]
+            with np.errstate(over="ignore"):
+                heights = np.exp(-0.5 * ((x[:, None] - centres) / widths) ** 2) / widths
+            return heights.mean(axis=1) / np.sqrt(2 * np.pi)
+        centre = row[size // 2]
+        sums = np.r_[0, np.cumsum(row - centre)]
+        below = (reached * (x - centre) - sums[reached]) / size
+        return below if what == "area below" else below + sums[-1] / size - (x - centre)
+
+    @cached_property
+    def _bumps(self) -> tuple[Floats, Floats]:
+        """Normal kernels at even quantiles, wider where draws are sparse (Abramson 1982)."""
+        centres = self.evaluate("quantile", (np.arange(_BUMPS) + 0.5) / _BUMPS)
+        places = np.arange(_BUMPS)
+        reach = np.clip(np.minimum(places, places[::-1]) // 2, 1, _BUMPS // 32)
+        low, high = np.maximum(places - reach, 0), np.minimum(places + reach, _BUMPS - 1)
+        gaps = (centres[:, high] - centres[:, low]) / (high - low) + 1e-150
+        typical = np.exp(np.log(gaps).mean(axis=1, keepdims=True))
+        widths = 0.27 * self.rows.shape[1] ** -0.2 * _BUMPS * np.sqrt(gaps) * np.sqrt(typical)
+        widths = np.maximum(widths, gaps)
+        return centres, np.maximum(widths, 1e-12 * np.abs(centres) + 1e-150)
+
+
+Distributions = Mixtures | Samples

@@ -1,0 +1,177 @@
+"""From a process and its data to a Forecast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.checks import fits_in_memory, one_of, seed_of, whole_number
+from mixfast.engine.laws import INNOVATIONS
+from mixfast.engine.recursion import METHODS, ROUTES, ForecastStatus, recursion_table
+from mixfast.engine.structure import Structure
+from mixfast.limits import MAX_EXACT_TERMS, MAX_HORIZON
+from mixfast.results.distributions import Floats, Mixtures
+from mixfast.results.forecast import Forecast, Steps
+from mixfast.results.future import future_regressors
+from mixfast.results.observe import observe
+from mixfast.results.residuals import start_up, values_for
+from mixfast.results.simulation import ExplosionError
+
+if TYPE_CHECKING:
+    from mixfast.results.observations import Observations
+    from mixfast.results.process import Process
+
+_MOST_PATHS, _FEWEST_PATHS = 32_768, 1024
+# Long horizons and large panels get fewer paths, to keep paths × steps × components below this.
+_EFFORT = 2**25
+_PATHS_PER_TERM = 8  # as in kernels/forecast.c
+_EXPLODED = "the forecast's paths exploded{}: see process.stationarity(), and shorten the horizon"
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    """The data and numbers that paths start from."""
+
+    table: NDArray[np.int64]
+    values: Floats
+    history: tuple[Any, ...]
+    horizon: int
+    naive: bool
+    seed: int
+
+    def __call__(self, n: int, seed: int | None) -> Floats:
+        out = np.empty((n, len(self.values), self.horizon))
+        seed = self.seed if seed is None else seed
+        if not _kernels.forecast_paths(
+            self.table, self.values, self.history, self.naive, seed, out
+        ):
+            raise ExplosionError(_EXPLODED.format(""))
+        return out.reshape(n, -1)
+
+
+def observe_past(s: Structure, y: Any, missing: str, past_exog: Any) -> Observations:
+    """The data of a forecast, with zeros for the past regressors that cannot affect it."""
+    matters = bool(s.exog and (max(s.arch) or max(s.feedback)))
+    if matters and past_exog is None:
+        raise ValueError(
+            f"past_exog is needed: give the values of {', '.join(map(repr, s.exog))} for each of y"
+        )
+    needed = replace(s, exog=s.exog if matters else (), weight_exog=())
+    seen = observe(y, needed, missing=missing, exog=past_exog if matters else None)
+    idle = len(s.exog + s.weight_exog) - len(seen.regressors)
+    return replace(seen, regressors=np.vstack([seen.regressors, np.zeros((idle, len(seen.y)))]))
+
+
+def forecast_from(
+    process: Process,
+    observations: Observations,
+    h: int,
+    *,
+    method: str = "auto",
+    seed: Any = 0,
+    exog: Any = None,
+    weight_exog: Any = None,
+    presample: int | None = None,
+    initial: float | None = None,
+) -> Forecast:
+    """Forecast h steps past the observations. `exog` and `weight_exog` are the future values."""
+    s, seen = process._structure, observations
+    h = whole_number("the horizon h", h, 1, MAX_HORIZON)
+    one_of("method", method, METHODS)
+    values, table = values_for(process, seen), recursion_table(s)
+    paths = _path_count(s, h, len(values), method)
+    index = _future_index(seen, h)
+    future = future_regressors(s, h, exog, weight_exog, None if s.panel else index)
+    presample, initial = start_up(process, seen, presample, initial)
+    presample = _usable_presample(seen, s, presample)
+    regressors = np.concatenate([seen.regressors, future], axis=1)
+    history = (seen.y, seen.offsets, regressors, seen.first_season, presample, initial)
+    origin = _Origin(table, values, history, h, method == "naive", seed_of(seed))
+    summary = np.empty((len(values), h + 1, 3))
+    bounds = np.empty((len(values), h + 1, len(s.ar) + s.counts + 2), np.int64)
+    status, j, terms = _kernels.forecast_mixtures(
+        table, values, history, METHODS.index(method), paths, origin.seed, summary, bounds
+    )
+    if status == ForecastStatus.EXPLODED:
+        raise ExplosionError(_EXPLODED.format(f" in series {seen.ids[j]!r}" if seen.ids else ""))
+    if status == ForecastStatus.NO_ORIGIN:
+        raise ValueError(_no_origin(seen, j, presample))
+    if status == ForecastStatus.INEXACT:
+        raise ValueError(_too_many_normals(s, h))
+
+    def steps(part: slice) -> Steps:
+        rows = np.ascontiguousarray(bounds[:, part].reshape(-1, bounds.shape[2]))
+        laws = Mixtures(table, values[0], np.frombuffer(terms), rows)
+        return Steps(laws, summary[:, part, 0].ravel(), summary[:, part, 1].ravel())
+
+    return Forecast(
+        index,
+        steps(slice(h)),
+        steps(slice(h, None)),
+        origin,
+        horizon=h,
+        counts=s.counts,
+        method=ROUTES[int(summary[:, :, 2].max())],
+        name=seen.name,
+    )
+
+
+def _path_count(s: Structure, h: int, series: int, method: str) -> int:
+    paths = max(_FEWEST_PATHS, min(_MOST_PATHS, _EFFORT // (h * series * s.components)))
+    terms = s.components if h == 1 else paths // _PATHS_PER_TERM
+    if method == "exact" and h > 1:
+        if s.law != INNOVATIONS["normal"] or s.logistic or max(s.arch) or max(s.feedback):
+            raise ValueError(
+                "past one step, only a Gaussian MAR with fixed weights and no ARCH has an exact "
+                "forecast: use method='auto' or h=1"
+            )
+        terms = s.components**h
+        if terms > MAX_EXACT_TERMS:
+            raise ValueError(_too_many_normals(s, h))
+        paths = _PATHS_PER_TERM * terms
+    size = 24 * (terms + 8 * s.components) * (h + 1) * series
+    fits_in_memory(f"a forecast of {series * h:,} steps", size, "shorten the horizon")
+    return _FEWEST_PATHS if h == 1 else paths
+
+
+def _too_many_normals(s: Structure, h: int) -> str:
+    return (
+        f"the exact forecast is a mixture of {s.components}^{h} normals, which is too many to "
+        "hold: use method='auto' or a shorter horizon"
+    )
+
+
+def _future_index(seen: Observations, h: int) -> pd.Index:
+    ends = zip(seen.calendars, np.diff(seen.offsets).tolist(), strict=True)
+    times = [calendar.labels(length, h) for calendar, length in ends]
+    if seen.ids is None:
+        return times[0]
+    series = pd.Index(seen.ids, tupleize_cols=False).repeat(h)
+    return pd.MultiIndex.from_arrays([series, times[0].append(times[1:])], names=["series", "time"])
+
+
+def _usable_presample(seen: Observations, s: Structure, presample: int) -> int:
+    """A longer presample only moves the start of a feedback recursion, so it yields to the data."""
+    if not max(s.feedback):
+        return s.presample
+    gaps = np.flatnonzero(np.isnan(seen.y))
+    return max(s.presample, min(presample, len(seen.y) - 1 - int(gaps[-1] if len(gaps) else -1)))
+
+
+def _no_origin(seen: Observations, j: int, presample: int) -> str:
+    y = seen.y[seen.offsets[j] : seen.offsets[j + 1]]
+    subject = f"series {seen.ids[j]!r}" if seen.ids else "the series"
+    need = f"a forecast needs the last {presample} value{'s' * (presample != 1)}"
+    if not np.isnan(y).any():
+        return f"{subject} is too short: {need}, and it has {len(y)}"
+    gap = int(np.flatnonzero(np.isnan(y))[-1])
+    place = "ends in a gap" if gap == len(y) - 1 else "has a gap near its end"
+    return (
+        f"{subject} {place}, at {seen.calendars[j].where(gap)}, but {need}: "
+        "fill the gap, or cut the series before it and lengthen the horizon"
+    )
