@@ -76,7 +76,7 @@ def measure(name, process):
         times[lead].append((time.thread_time() - started) / 20 * 1e6)
     fast = error(out[:, forecasting.QUANTILES :], draws)
     print(
-        f"{name:16} {forecast.method:10}{spent * 1e3:6.1f} ms {fine[:-1].max():.4f} {fine[-1]:.4f} |"
+        f"{name:16} {forecast.method:9}{spent:7.3f} s {fine[:-1].max():.4f} {fine[-1]:.4f} |"
         f"{min(times[0]):6.0f} us {fast[:-1].max():.4f} |{min(times[STEPS]):6.0f} us {fast[-1]:.4f}"
     )
 

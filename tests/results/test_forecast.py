@@ -211,11 +211,11 @@ def test_future_regressors_are_matched_by_date():
     days = pd.date_range("2024-01-01", periods=6)
     y, x = pd.Series(0.0, days[:3]), pd.DataFrame({"price": range(6)}, days)
     assert process.forecast(y, 2, exog=x).mean.tolist() == [6, 8]
-    with pytest.raises(ValueError, match="'price'.*no row for 2024-01-07"):
+    with pytest.raises(ValueError, match=r"'price'.*no row for 2024-01-07"):
         process.forecast(y, 4, exog=x)
-    with pytest.raises(ValueError, match="exog is needed.*'price'"):
+    with pytest.raises(ValueError, match=r"exog is needed.*'price'"):
         process.forecast(y, 2)
-    with pytest.raises(ValueError, match="past_exog is needed.*'price'"):
+    with pytest.raises(ValueError, match=r"past_exog is needed.*'price'"):
         PROCESSES["log link"].forecast([1, 2], 1, exog=[0.0])
 
 
