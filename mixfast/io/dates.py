@@ -238,7 +238,8 @@ def _settle(real: dict[str, np.ndarray], texts: list[str]) -> np.ndarray:
     even = [order for order in even if order != "year"]
     hint = f" (they are evenly spaced with the {even[0]} first)" if len(even) == 1 else ""
     raise AmbiguousDatesError(
-        f"the dates are ambiguous: {texts[at]!r} may be {first[at]} or {differing[0][at]}{hint}"
+        f"the dates are ambiguous: {texts[at]!r} may be {first[at]} or {differing[0][at]}{hint}. "
+        "Read them with dayfirst=True or dayfirst=False (--dayfirst or --monthfirst)"
     )
 
 

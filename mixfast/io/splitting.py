@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,7 +74,7 @@ class Cells:
 
 def read_cells(
     source: Any,
-    is_text: Callable[[str], bool],
+    ids: Collection[str],
     sep: str | None,
     decimal: str | None,
     header: int | None,
@@ -98,7 +98,7 @@ def read_cells(
     data = sources.as_utf8(data, encoding)
     if not data or data.isspace():
         raise ValueError("it is empty")
-    return _from_text(data, is_text, sep, decimal, header)
+    return _from_text(data, ids, sep, decimal, header)
 
 
 def _header_and_start(
@@ -152,7 +152,7 @@ def _line_start(data: bytes, lines: int, start: int = 0) -> int:
 
 def _from_text(
     data: bytes,
-    is_text: Callable[[str], bool],
+    ids: Collection[str],
     sep: str | None,
     decimal: str | None,
     header: int | None,
@@ -177,7 +177,7 @@ def _from_text(
     samples = {
         j: [row[j] for row in rows[start:] if j < len(row) and row[j] not in _QUICK_MISSING]
         for j, name in enumerate(frame.kinds[:width])
-        if name == NUMBER and len(rows) == sample and not is_text(names[j])
+        if name == NUMBER and len(rows) == sample and names[j].lower() not in ids
     }
     mark = decimal or proven_mark([cell for cells in samples.values() for cell in cells]) or "."
     quick = [j for j in samples if mark != separator and _plainly_written(samples[j], mark)]

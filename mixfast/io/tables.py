@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from mixfast.checks import flag, one_of, whole_number
-from mixfast.io import cells, times
-from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT
+from mixfast.io import times
+from mixfast.io.cells import BLANK, NUMBER, TEXT
 from mixfast.io.sources import source_name
-from mixfast.io.splitting import Coded, cell_text, read_cells
+from mixfast.io.splitting import read_cells
+from mixfast.io.typed import Columns
 from mixfast.results.columns import listed
 
-_STANDARD = ("unique_id", "ds", "y")
+_FOR_MANY = "use mf.read_table, `mixfast batch` or a PanelMAR"
 
 
 class Table:
-    """A file's columns, each interpreted when asked for: a fault in another does no harm."""
+    """A file's columns, and the part that each plays: id, time or values."""
 
     def __init__(
         self,
@@ -40,25 +38,27 @@ class Table:
         encoding: str | None = None,
     ) -> None:
         self.source = source_name(source)
-        self._decimal = decimal and one_of("decimal", decimal, (".", ","))
-        self.dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
+        decimal = None if decimal is None else one_of("decimal", decimal, (".", ","))
         header = None if header is None else whole_number("header", header)
-        self._ids = {"unique_id", "id", (id or "id").lower()}
-        with self.naming_the_file():
-            self._cells = read_cells(source, self._is_id, sep, decimal, header, sheet, encoding)
-            self.names = [
-                name.lower()
-                if name.lower() in _STANDARD and name.lower() not in self._cells.names
-                else name
-                for name in self._cells.names
+        self._dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
+        ids = {"unique_id", "id", str(id or "id").lower()}
+        with self._naming_the_file():
+            found = read_cells(source, ids, sep, decimal, header, sheet, encoding)
+            self._columns = columns = Columns(found, ids, decimal)
+            self._id = columns.names.index("unique_id") if "unique_id" in columns.names else None
+            if id not in (None, "unique_id"):
+                self._id = columns.find(id)
+            self._time = times.find_time_columns(columns, None if time is None else str(time))
+            self._labels = [*self._time, *([0] if times.is_row_number(columns) else [])]
+            self._values = [
+                j for j in columns.of_kind(NUMBER, BLANK) if j not in (*self._labels, self._id)
             ]
-            self.kinds = [self._kind(j) for j in range(len(self.names))]
-            self.id = self._id_column(id)
-            self.time_columns = times.find_time_columns(self, time)
+            self._texts = [j for j in columns.of_kind(TEXT) if j not in self._time]
             self._name_the_rest()
+        self.names = columns.names
 
     @contextlib.contextmanager
-    def naming_the_file(self) -> Iterator[None]:
+    def _naming_the_file(self) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
@@ -66,209 +66,156 @@ class Table:
                 raise
             raise ValueError(f"{self.source}: {error}") from None
 
-    def _is_id(self, name: str) -> bool:
-        return name.lower() in self._ids
-
-    def _id_column(self, id: str | None) -> int | None:
-        if id is not None and id != "unique_id":
-            return self.find(id)
-        return self.names.index("unique_id") if "unique_id" in self.names else None
-
-    def _kind(self, j: int) -> str:
-        column = self._cells.columns[j]
-        if self._is_id(self.names[j]):
-            return TEXT
-        if not isinstance(column, Coded):
-            return NUMBER if column.dtype.kind in "biuf" else DATE
-        sample = column.cells[:100]
-        rows = np.bincount(column.codes[:1000], minlength=len(sample))
-        counts: Counter[str] = Counter()
-        for cell, count in zip(sample, rows.tolist(), strict=False):
-            counts[cells.kind(cell)] += max(count, 1)
-        usual = max((NUMBER, DATE, TEXT), key=counts.__getitem__)
-        padded = any(re.fullmatch(r"0\d+", cell_text(cell)) for cell in sample)
-        if usual == NUMBER and padded and self.names[j] != "y" and len(self.names) > 1:
-            return TEXT
-        return usual if counts[usual] else BLANK
-
     def _name_the_rest(self) -> None:
         """Name unnamed columns by their part, or else by their number."""
-        parts: dict[str, list[int]] = {"ds": self.time_columns[:1], "y": self.value_columns()}
-        texts = [
-            j for j, kind in enumerate(self.kinds) if kind == TEXT and j not in self.time_columns
-        ]
-        parts["unique_id"] = texts if not any(self.names) and parts["ds"] else []
+        names = self._columns.names
+        parts = {"ds": self._time[:1], "y": self._values}
+        parts["unique_id"] = self._texts if self._time and not any(names) else []
         for name, places in parts.items():
-            if len(places) == 1 and not self.names[places[0]] and name not in self.names:
-                self.names[places[0]] = name
-                self.id = places[0] if name == "unique_id" else self.id
-        self.names = [name or f"column {j + 1}" for j, name in enumerate(self.names)]
-
-    def find(self, name: str | int) -> int:
-        """A column by its name, in any case, or by its number from 1."""
-        for spelling in (str, lambda text: " ".join(str(text).lower().split())):
-            known = [spelling(other) for other in self.names]
-            if spelling(name) in known:
-                return known.index(spelling(name))
-        if re.fullmatch(r"[0-9]{1,9}", str(name)) and 1 <= int(name) <= len(self.names):
-            return int(name) - 1
-        with self.naming_the_file():
-            raise ValueError(f"there is no column {name!r}, only {listed(self.names)}")
-
-    def where(self, j: int, row: int) -> str:
-        return (
-            f"{self._cells.line_word} {self._cells.lines[row]}, column {self.names[j] or j + 1!r}"
-        )
-
-    def raw(self, j: int) -> Any:
-        return self._cells.columns[j]
-
-    def numbers(self, j: int) -> np.ndarray:
-        column = self.raw(j)
-        with self.naming_the_file():
-            if not isinstance(column, Coded):
-                if column.dtype.kind not in "biuf":
-                    raise ValueError(f"the column {self.names[j]!r} holds dates, not numbers")
-                return pd.Series(column, copy=False).to_numpy(np.float64, na_value=np.nan)
-            values = cells.read_numbers(
-                column.cells,
-                self._decimal,
-                self._cells.separator,
-                lambda: self._mark_anywhere,
-                lambda code: self.where(j, column.first_row(code)),
-            )
-        return values[column.codes]
-
-    @functools.cached_property
-    def _mark_anywhere(self) -> str | None:
-        marks = {
-            cells.proven_mark(column.cells) if isinstance(column, Coded) else None
-            for column, kind in zip(self._cells.columns, self.kinds, strict=True)
-            if kind == NUMBER
-        } - {None}
-        return marks.pop() if len(marks) == 1 else None
-
-    def texts(self, j: int) -> Any:
-        column = self.raw(j)
-        if not isinstance(column, Coded):
-            return column
-        return pd.Index([cell_text(cell) or None for cell in column.cells]).array.take(column.codes)
-
-    def value_columns(self) -> list[int]:
-        """The columns of numbers, other than times and unnamed row numbers."""
-        found = [j for j, kind in enumerate(self.kinds) if kind in (NUMBER, BLANK)]
-        return [j for j in found if j not in self.time_columns and not self._numbers_rows(j)]
-
-    def _numbers_rows(self, j: int) -> bool:
-        return (
-            j == 0
-            and len(self.names) > 1
-            and self.names[0] in ("", "column 1")
-            and times.counts_rows(self, 0)
-        )
-
-    def frame(self, columns: Sequence[int] | None = None) -> pd.DataFrame:
-        """The times, if there are any, with these columns as numbers; by default with all."""
-        with self.naming_the_file():
-            numeric = set(self.value_columns() if columns is None else columns)
-            read: dict[str, Any] = {}
-            for j, name in enumerate(self.names):
-                if j in self.time_columns[:1]:
-                    read[self.time_name] = times.read_times(self)
-                elif j in numeric:
-                    read[name] = self.numbers(j)
-                elif j == self.id or (
-                    columns is None and j not in self.time_columns and not self._numbers_rows(j)
-                ):
-                    read[name] = self.texts(j)
-            table = pd.DataFrame(read, copy=False)
-            table = self._without_total(table, [self.names[j] for j in numeric])
-            if self.time_name is not None:
-                undated = table[self.time_name].isna().to_numpy()
-                if undated.any():
-                    place = self.where(self.time_columns[0], int(np.argmax(undated)))
-                    raise ValueError(f"{place}: the date is missing")
-                if table[self.time_name].dtype == "Int64":
-                    table[self.time_name] = table[self.time_name].astype(np.int64)
-                when = table[self.time_name]
-                if when.is_monotonic_decreasing and not when.is_monotonic_increasing:
-                    table = table[::-1].reset_index(drop=True)
-            return table
+            if len(places) == 1 and not names[places[0]] and name not in names:
+                names[places[0]] = name
+                self._id = places[0] if name == "unique_id" else self._id
+        names[:] = [name or f"column {j + 1}" for j, name in enumerate(names)]
 
     @property
-    def time_name(self) -> str | None:
-        if not self.time_columns:
-            return None
-        j = self.time_columns[0]
-        return self.names[j] if len(self.time_columns) == 1 or "ds" in self.names else "ds"
+    def _time_name(self) -> str:
+        return self.names[self._time[0]] if len(self._time) == 1 or "ds" in self.names else "ds"
 
-    def _without_total(self, table: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
-        """Without a last row that has no label and is the sum of the others."""
-        if self.time_name is not None and not pd.isna(table[self.time_name].iloc[-1]):
+    def _frame(self, numbers: Sequence[int], texts: Sequence[int | None]) -> pd.DataFrame:
+        """The times, if there are any, and these columns, in the file's order."""
+        read: dict[str, Any] = {}
+        numeric = set(numbers)
+        for j, name in enumerate(self.names):
+            if j in self._time[:1]:
+                read[self._time_name] = times.read_times(self._columns, self._time, self._dayfirst)
+            elif j in numeric:
+                read[name] = self._columns.numbers(j)
+            elif j in texts:
+                read[name] = self._columns.texts(j)
+        table = pd.DataFrame(read, copy=False)
+        unlabelled = not self._time or pd.isna(table[self._time_name].iloc[-1])
+        if unlabelled and _ends_in_total(table.select_dtypes(float).to_numpy()):
+            table, line = table[:-1], self._columns.line(len(table) - 1)
+            message = f"{self.source}: {line} is the sum of the rest, and is left out"
+            warnings.warn(message, stacklevel=4)
+        if not self._time:
             return table
-        values = table[[name for name in numeric if name in table]].to_numpy(np.float64)
-        if (
-            not values.size
-            or np.count_nonzero(values[:-1]) < 8
-            or not np.isfinite(values[-1]).all()
-        ):
-            return table
-        with np.errstate(all="ignore"):
-            above = np.nansum(values[:-1], axis=0)
-            stands_out = (
-                np.abs(above) > 3 * np.nanmax(np.abs(values[:-1]), initial=0, axis=0)
-            ).any()
-            if not stands_out or not np.allclose(values[-1], above, rtol=1e-6, atol=0):
-                return table
-        place = f"{self._cells.line_word} {self._cells.lines[len(table) - 1]}"
-        warnings.warn(
-            f"{self.source}: {place} is the sum of the rest, and is left out", stacklevel=2
-        )
-        return table[:-1]
+        when = table[self._time_name]
+        if when.hasnans:
+            place = self._columns.where(self._time[0], int(np.argmax(when.isna())))
+            raise ValueError(f"{place}: the date is missing")
+        if when.dtype == "Int64":
+            table = table.astype({self._time_name: np.int64})
+        newest_first = when.is_monotonic_decreasing and not when.is_monotonic_increasing
+        return table[::-1].reset_index(drop=True) if newest_first else table
 
     def whole(self) -> pd.DataFrame:
         """Every column, with series that run across the page turned to run down it."""
-        with self.naming_the_file():
-            return times.turned(self.frame(), self)
+        with self._naming_the_file():
+            rest = set(range(len(self.names))) - {*self._labels, *self._values}
+            table = self._frame(self._values, list(rest))
+            across = self._across()
+            if not across:
+                return table
+            if self._time:
+                return times.unfolded(table, self._time_name, across)
+            label = self._id if self._id is not None else next(iter(self._texts), None)
+            ids = table.index if label is None else table[self.names[label]]
+            return times.turned(table[across].set_axis(list(ids)), self._dayfirst)
 
-    def series(self, column: str | int | None = None, others: Sequence[int] = ()) -> pd.DataFrame:
-        """One series as the first column, with the columns `others`, indexed by time."""
-        with self.naming_the_file():
-            if column is None and not others and times.runs_across(self):
-                table = self.whole()
-                if table.shape[1] == 2 and "ds" in table and table.iloc[:, 1].notna().any():
-                    return table.set_index("ds")
-            j = self._value_column(others) if column is None else self.find(column)
-            if j in self.time_columns or j == self.id:
+    def _across(self) -> list[str]:
+        """The headings of the values, if they are times."""
+        names = [self.names[j] for j in self._values]
+        if self._time:
+            return times.months_among(names) if self._id is None else []
+        return names if times.are_dates(names) else []
+
+    def find(self, name: str | int) -> str:
+        with self._naming_the_file():
+            return self.names[self._columns.find(name)]
+
+    def numbers(self, names: Sequence[str]) -> pd.DataFrame:
+        """These columns, indexed by time if the file has times."""
+        with self._naming_the_file():
+            places = [self._columns.find(name) for name in names]
+            for j in set(places) & {*self._time, self._id}:
                 raise ValueError(f"the column {self.names[j]!r} holds labels, not values")
-            table = self.frame([j, *others])
-            if self.id is not None and (count := table[self.names[self.id]].nunique()) > 1:
+            table = self._frame(places, [self._id])
+            if self._id is not None and (count := table[self.names[self._id]].nunique()) > 1:
+                raise ValueError(f"it holds {count:,} series: {_FOR_MANY}")
+            if self._time:
+                table = table.set_index(self._time_name).sort_index(kind="stable")
+            if self._texts and self._id is None and self._times_repeat():
                 raise ValueError(
-                    f"it holds {count:,} series: use mf.read_table, `mixfast batch` or a PanelMAR"
+                    f"its dates repeat, as in a table of many series: {_FOR_MANY}, and name "
+                    "the column of ids with id= (--id)"
                 )
-            if self.time_name is not None:
-                table = table.set_index(self.time_name).sort_index(kind="stable")
-            if table[self.names[j]].isna().all():
-                raise ValueError(f"the column {self.names[j]!r} is empty: it has no values")
-            return table[list(dict.fromkeys(self.names[k] for k in (j, *others)))]
+            return table[list(dict.fromkeys(self.names[j] for j in places))]
 
-    def _value_column(self, others: Sequence[int]) -> int:
-        if "y" in self.names:
-            return self.names.index("y")
-        found = [j for j in self.value_columns() if j not in others and self.kinds[j] != BLANK]
+    def series(self, column: str | int | None = None, others: Sequence[str] = ()) -> pd.DataFrame:
+        """One series as the first column, with the columns `others`, indexed by time."""
+        with self._naming_the_file():
+            if column is None and not others and self._across():
+                table = self.whole()
+                if table.shape[1] > 2 or "ds" not in table:
+                    raise ValueError(f"it holds {table.shape[1] - 1:,} series: {_FOR_MANY}")
+                table = table.set_index("ds")
+            else:
+                table = self.numbers([self._value_name(column, others), *others])
+            if table.iloc[:, 0].isna().all():
+                raise ValueError(f"the column {table.columns[0]!r} is empty: it has no values")
+            return table
+
+    def panel(self, column: str | int | None = None) -> pd.DataFrame:
+        """A long table of unique_id, ds and y, or a wide one with only times and values."""
+        with self._naming_the_file():
+            if self._across():
+                return self.whole()
+            id = self._id if self._id is not None else next(iter(self._texts), None)
+            if id is not None and (id == self._id or self._times_repeat()):
+                value = self._value_name(column, ())
+                table = self._frame([self._columns.find(value)], [id])
+                names = {self.names[id]: "unique_id", value: "y"}
+                return table.rename(columns=names | self._as_ds())
+            if column is not None:
+                raise ValueError("a wide table has a series in every column: leave out --column")
+            return self._frame(self._values, []).rename(columns=self._as_ds())
+
+    def _times_repeat(self) -> bool:
+        if not self._time:
+            return False
+        when = times.read_times(self._columns, self._time, self._dayfirst)
+        return 2 * when.nunique() <= len(when)
+
+    def _as_ds(self) -> dict[str, str]:
+        return {self._time_name: "ds"} if self._time else {}
+
+    def _value_name(self, column: str | int | None, others: Sequence[str]) -> str:
+        if column is not None or "y" in self.names:
+            return self.find("y" if column is None else column)
+        taken = [*self._labels, self._id, *map(self._columns.find, others)]
+        found = [self.names[j] for j in self._columns.of_kind(NUMBER) if j not in taken]
         if len(found) > 1:
-            names = listed(self.names[j] for j in found)
-            halves = self.names == ["column 1", "column 2"] and self._cells.separator == ","
+            halves = self.names == ["column 1", "column 2"] and self._columns.separator == ","
             hint = ", or pass decimal=',' (--decimal) if each line is one number" if halves else ""
             raise ValueError(
-                f"the columns {names} hold numbers: choose one with column= (--column){hint}"
+                f"the columns {listed(found)} hold numbers: "
+                f"choose one with column= (--column){hint}"
             )
-        rest = [
-            j for j in range(len(self.names)) if j not in (*self.time_columns, self.id, *others)
-        ]
-        if not found and not rest:
+        rest = [name for j, name in enumerate(self.names) if j not in taken]
+        if not rest:
             raise ValueError("it has no column of values")
         return (found or rest)[-1]  # if it is text, reading it names the first line at fault
+
+
+def _ends_in_total(values: np.ndarray) -> bool:
+    """Whether the last row is the sum of the others, and too large to be so by chance."""
+    if np.count_nonzero(values[:-1]) < 8 or not np.isfinite(values[-1]).all():
+        return False
+    with np.errstate(all="ignore"):
+        sums = np.nansum(values[:-1], axis=0)
+        largest = np.nanmax(np.abs(values[:-1]), initial=0, axis=0)
+        return (np.abs(sums) > 3 * largest).any() and np.allclose(values[-1], sums, 1e-6, 0)
 
 
 def value_span(series: pd.Series) -> slice:

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mixfast.io import dates
-from mixfast.io.cells import BLANK, DATE, NUMBER, TEXT, are_months, kind
+from mixfast.io.cells import BLANK, DATE, NUMBER, are_months, kind
 from mixfast.io.splitting import Coded, cell_text
+from mixfast.io.typed import Columns
 from mixfast.results.columns import TIME_NAMES
-
-if TYPE_CHECKING:
-    from mixfast.io.tables import Table
 
 _YEAR = ("year", "yr", "jahr", "année", "annee", "año", "ano", "anno")
 _PARTS = {
@@ -31,7 +28,7 @@ _SERIAL_STEPS = (30, 30.5, 31, 91, 91.5, 92, 365, 365.5)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
 
-def find_time_columns(table: Table, time: str | None) -> list[int]:
+def find_time_columns(table: Columns, time: str | None) -> list[int]:
     """The column of times, or the several that spell them, as year and month do."""
     names = [name.lower() for name in table.names]
     if time is not None and time.lower() == "none" and "none" not in names:
@@ -56,15 +53,15 @@ def find_time_columns(table: Table, time: str | None) -> list[int]:
     if named:
         return named[:1]
     counter = names[0] in ("", "t", "index", "obs", "week", "day", "step", "survey")
-    return [0] if counter and counts_rows(table, 0) and not _is_row_number(table) else []
+    return [0] if counter and _counts_rows(table, 0) and not is_row_number(table) else []
 
 
-def _holds_clocks(table: Table, j: int) -> bool:
-    column = table.raw(j)
+def _holds_clocks(table: Columns, j: int) -> bool:
+    column = table.raw[j]
     return isinstance(column, Coded) and all(_CLOCK.fullmatch(str(c)) for c in column.cells[:50])
 
 
-def counts_rows(table: Table, j: int) -> bool:
+def _counts_rows(table: Columns, j: int) -> bool:
     """Whether a column holds whole numbers that only rise or only fall, mostly by one step."""
     try:
         values = table.numbers(j) if table.kinds[j] == NUMBER else np.empty(0)
@@ -79,16 +76,19 @@ def counts_rows(table: Table, j: int) -> bool:
     return bool((steps > 0).all() and (dated or (steps == steps.min()).mean() > 0.8))
 
 
-def _is_row_number(table: Table) -> bool:
-    """Whether the first column is the 0, 1, ... that pandas writes, with nothing absent."""
+def is_row_number(table: Columns) -> bool:
+    """Whether the first column is the unnamed 0, 1, ... or 1, 2, ... that pandas and R write."""
+    if table.names[0] or len(table.names) == 1 or not _counts_rows(table, 0):
+        return False
     values = table.numbers(0)
-    return not table.names[0] and np.array_equal(values, np.arange(len(values)))
+    dated_too = DATE in table.kinds or "ds" in table.names
+    return dated_too or np.array_equal(values, np.arange(len(values)))
 
 
-def read_times(table: Table) -> pd.Index:
+def read_times(table: Columns, places: list[int], dayfirst: bool | None) -> pd.Index:
     """The time of each row, missing where its cell is."""
-    first, *rest = table.time_columns
-    column = table.raw(first)
+    first, *rest = places
+    column = table.raw[first]
     if table.kinds[first] == DATE and not isinstance(column, Coded):
         return pd.Index(column)
     months = isinstance(column, Coded) and are_months(column.cells)
@@ -96,13 +96,11 @@ def read_times(table: Table) -> pd.Index:
         codes, numbers = pd.factorize(table.numbers(first))
         found = _from_numbers(numbers, table.names[first])
     else:
-        codes, texts = _spellings(table)
+        codes, texts = _spellings(table, places)
         try:
-            found = dates.parse_times(texts, table.dayfirst)
-        except dates.AmbiguousDatesError as error:
-            raise ValueError(
-                f"{error}. Pass dayfirst=True or dayfirst=False (--dayfirst or --monthfirst)"
-            ) from None
+            found = dates.parse_times(texts, dayfirst)
+        except dates.AmbiguousDatesError:
+            raise
         except ValueError as error:
             culprits = [k for k, text in enumerate(texts) if str(error).startswith(f"{text!r:.60}")]
             place = table.where(first, int(np.argmax(codes == (culprits or [0])[0])))
@@ -111,13 +109,13 @@ def read_times(table: Table) -> pd.Index:
     return pd.Index(found.array.take(codes, allow_fill=bool((codes < 0).any())))
 
 
-def _spellings(table: Table) -> tuple[np.ndarray, list[str]]:
+def _spellings(table: Columns, places: list[int]) -> tuple[np.ndarray, list[str]]:
     """The distinct spellings of the rows' times, and each row's; -1 where it has none."""
-    first, *rest = table.time_columns
-    column = _coded(table.raw(first))
+    first, *rest = places
+    column = _coded(table.raw[first])
     codes, texts = column.codes, [cell_text(cell) for cell in column.cells]
     for j in rest:
-        part, joint = _coded(table.raw(j)), _PARTS.get(table.names[j].lower(), "-")
+        part, joint = _coded(table.raw[j]), _PARTS.get(table.names[j].lower(), "-")
         joint = " " if _holds_clocks(table, j) else joint
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(part.cells) + part.codes)
         texts = [
@@ -164,34 +162,28 @@ def _from_numbers(numbers: np.ndarray, name: str) -> pd.Index:
     )
 
 
-def _months_across(table: Table) -> list[str]:
-    months = [name for name in table.names if dates.month_number(name)]
-    in_order = [dates.month_number(name) for name in months] == list(range(1, 13))
-    return months if in_order and table.time_columns and table.id is None else []
+def months_among(names: list[str]) -> list[str]:
+    """The headings January to December, if all twelve are there in order."""
+    months = [name for name in names if dates.month_number(name)]
+    return months if list(map(dates.month_number, months)) == list(range(1, 13)) else []
 
 
-def _dates_across(table: Table) -> list[str]:
-    names = [table.names[j] for j in table.value_columns()]
-    dated = all(kind(name) == DATE or re.fullmatch(r"(19|20)\d\d", name) for name in names)
-    return names if dated and len(names) > 2 and not table.time_columns else []
+def unfolded(table: pd.DataFrame, year: str, months: list[str]) -> pd.DataFrame:
+    """A row per year and a column per month, as a row per month."""
+    years = table[year].to_numpy()
+    if years.dtype.kind != "i" or years.min() < 1 or years.max() > 9999:
+        raise ValueError(f"the columns are months, but the column {year!r} holds no years")
+    when = ((years[:, None] - 1970) * 12 + np.arange(12)).ravel().astype("M8[M]")
+    return pd.DataFrame({"ds": when.astype("M8[us]"), "y": table[months].to_numpy().ravel()})
 
 
-def runs_across(table: Table) -> bool:
-    return bool(_months_across(table) or _dates_across(table))
+def are_dates(names: list[str]) -> bool:
+    dated = (kind(name) == DATE or re.fullmatch(r"(19|20)\d\d", name) for name in names)
+    return len(names) > 2 and all(dated)
 
 
-def turned(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """A row per year and a column per month, or a row per series, as a row per date."""
-    if (names := _months_across(table)) and frame[table.time_name].dtype.kind == "i":
-        years = frame[table.time_name].to_numpy()
-        if years.min() > 0 and years.max() < 10_000:
-            months = (years[:, None] - 1970) * 12 + np.arange(12)
-            when = months.ravel().astype("M8[M]").astype("M8[us]")
-            return pd.DataFrame({"ds": when, "y": frame[names].to_numpy().ravel()})
-    if not (names := _dates_across(table)):
-        return frame
-    labels = [table.names[j] for j, usual in enumerate(table.kinds) if usual == TEXT]
-    ids = frame[labels[0] if table.id is None else table.names[table.id]] if labels else frame.index
-    result = pd.DataFrame(frame[names].to_numpy().T, columns=list(ids))
-    result.insert(0, "ds", dates.parse_times(names, table.dayfirst), allow_duplicates=True)
+def turned(table: pd.DataFrame, dayfirst: bool | None) -> pd.DataFrame:
+    """A row per series and a column per date, as a row per date."""
+    result = pd.DataFrame(table.to_numpy().T, columns=table.index)
+    result.insert(0, "ds", dates.parse_times(list(table.columns), dayfirst), allow_duplicates=True)
     return result

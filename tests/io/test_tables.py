@@ -235,6 +235,7 @@ def test_an_option_settles_each_ambiguity():
         ("a,y\n" + "1,1.5\n" * 400 + "1,2,3\n" + "1,1\n" * 99, "line 402 has more"),
         ("y,y\n1,2\n3,4\n", "two columns are named 'y'"),
         ("unique_id,ds,y\na,1,1\nb,1,1\n", "2 series"),
+        ("shop,ds,y\na,1,1\nb,1,1\n", "dates repeat.*--id"),
         (gzip.compress(b"y\n1\n" * 99)[:-9], "damaged"),
         (workbook(a=[[1]] * 3)[:-40], "damaged"),
         (workbook(a=[[1]] * 3, b=[]).replace(b"xl/workbook.xml", b"xl/workbook.xmm"), "workbook"),
@@ -291,8 +292,8 @@ def test_floats_come_back_exactly(values, sep, repeats):
 
 
 PIECES = (
-    ", , ; \t \n \n \n \" ' - . : # % ( ) 0 1 12 007 1.5 1,234 1e999 2020 20200101 2020-01-31 1/2/20 "
-    "Jan 2020Q1 10:30 +01:00 NA Total ds y year month unique_id é ٣ \0 \r sep= PAR1"
+    ", , ; \t \n \n \n \" ' - . : # % ( ) 0 1 12 007 1.5 1,234 1e999 2020 20200101 2020-01-31 "
+    "1/2/20 Jan 2020Q1 10:30 +01:00 NA Total ds y year month unique_id é ٣ \0 \r sep= PAR1"
 )
 
 
