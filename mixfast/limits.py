@@ -21,3 +21,7 @@ MAX_ITERATIONS = 10_000_000
 MAX_COVARIANCE_SIZE = 6000  # parameters of a panel whose whole covariance is asked for
 MAX_HORIZON = 10_000
 MAX_EXACT_TERMS = 2**16
+MAX_ACF_LAGS = 2000
+# Exact moments: the monomials of the state, and the cells of all their matrices.
+MAX_MONOMIALS = 2000
+MAX_MOMENT_CELLS = 30_000_000

@@ -18,6 +18,8 @@ from mixfast.results.options import read_presample
 from mixfast.results.simulation import simulate
 
 if TYPE_CHECKING:
+    from mixfast.analysis.moments import Moments
+    from mixfast.analysis.stationarity import Stationarity
     from mixfast.models.base import Model
     from mixfast.results.forecast import Forecast
 
@@ -111,6 +113,21 @@ class Process:
         return forecast_from(
             self, seen, h, method=method, seed=seed, exog=exog, weight_exog=weight_exog
         )
+
+    def stationarity(self, seed: Any = 0) -> Stationarity:
+        """The radii that say which moments exist, the Lyapunov exponent, and a verdict."""
+        from mixfast.analysis.stationarity import Stationarity
+
+        return Stationarity(self, seed)
+
+    def moments(self, lags: int = 10, method: str = "auto", seed: Any = 0) -> Moments:
+        """The stationary moments by season, with autocorrelations from lag 0 to `lags`.
+
+        "auto" simulates those that have no closed form; the others are "exact" and "simulate".
+        """
+        from mixfast.analysis.moments import Moments
+
+        return Moments(self, lags, method, seed)
 
     def __repr__(self) -> str:
         if len(self._values) > 5:

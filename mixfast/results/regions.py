@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mixfast.results.distributions import Distributions, Floats, Samples
 
 _GRID = 384
-_REFINEMENTS = 6
+_REFINEMENTS = 12
 # A peak counts if the density dips this far between it and any higher one. Samples are rougher.
 _DIP, _SAMPLE_DIP = 0.02, 0.2
 _WIDEST_COUNTS = 4096
@@ -16,11 +16,12 @@ def _scan(laws: Distributions, counts: bool, tail: float) -> tuple[Floats, Float
     """Points and densities: even in probability to find narrow peaks, and in x to find troughs."""
     levels = np.r_[tail, np.linspace(1e-3, 1 - 1e-3, _GRID // 3), 1 - tail]
     knots = np.sort(laws.evaluate("quantile", levels))
-    thirds = [knots[:, :-1] + share * np.diff(knots) for share in (0.25, 0.5, 0.75)]
+    between = [knots[:, :-1] + share * np.diff(knots) for share in (0.25, 0.5, 0.75)]
     size = int(min((knots[:, -1] - knots[:, 0]).max() + 1, _WIDEST_COUNTS)) if counts else _GRID
     even = np.linspace(knots[:, 0], knots[:, -1], size, axis=1)
-    x = np.sort(np.concatenate([knots, even, *thirds], axis=1))
-    x = np.round(x) if counts else x
+    x = np.sort(np.concatenate([knots, even, *between], axis=1, dtype=np.float64))
+    if counts:
+        np.round(x, out=x)
     return x, laws.evaluate("pdf", x)
 
 
@@ -47,13 +48,10 @@ def modes(laws: Distributions, counts: bool) -> list[Floats]:
     dip = _SAMPLE_DIP if isinstance(laws, Samples) else _DIP
     peaks = [row[_peaks(heights, dip)] for row, heights in zip(x, density, strict=True)]
     best = _ragged(peaks, x[:, 0])
-    sides = [
-        [row[np.clip(np.searchsorted(row, at, side) - shift, 0, len(row) - 1)] for row, at in pairs]
-        for side, shift in (("left", 1), ("right", 0))
-        for pairs in [zip(x, best, strict=True)]
-    ]
-    low, high = np.array(sides)
-    for _ in range(2 * _REFINEMENTS):
+    rows = list(zip(x, best, strict=True))
+    low = np.array([row[np.maximum(row.searchsorted(at) - 1, 0)] for row, at in rows])
+    high = np.array([row.take(row.searchsorted(at, "right"), mode="clip") for row, at in rows])
+    for _ in range(_REFINEMENTS):
         trials = np.linspace(low, high, 9, axis=2)
         trials = np.round(trials) if counts else trials
         heights = laws.evaluate("pdf", trials.reshape(len(x), -1)).reshape(trials.shape)
@@ -88,8 +86,9 @@ def _count_region(x: Floats, mass: Floats, cdf: Floats, level: float) -> Floats:
     cells = np.diff(cdf, prepend=cdf[0] - mass[0])
     inside = np.zeros(len(x) + 2, bool)
     inside[1 + order[: np.searchsorted(np.cumsum(cells[order]), level - 1e-12) + 1]] = True
-    edges = np.flatnonzero(np.diff(inside)).reshape(-1, 2)
-    return x[edges - [0, 1]]
+    edges = np.flatnonzero(np.diff(inside))
+    edges[1::2] -= 1
+    return x[edges]
 
 
 def _continuous_region(x: Floats, density: Floats, cdf: Floats, level: float) -> Floats:

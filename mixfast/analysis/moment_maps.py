@@ -1,0 +1,244 @@
+"""The linear maps that carry a process's moments from one step to the next.
+
+The state holds the lags of y, then each component's lagged intensities or variances; a variance
+counts as degree 2. Given the state, the expectation of any monomial of the next state is a
+polynomial of no higher degree. Arrays run over series first, then seasons.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixfast.analysis.polynomials import Basis, Floats, basis_of, monomial_count
+from mixfast.engine.laws import INNOVATIONS
+from mixfast.engine.layout import gather
+from mixfast.limits import MAX_MOMENT_CELLS, MAX_MONOMIALS
+from mixfast.results.residuals import innovation_variances
+
+if TYPE_CHECKING:
+    from mixfast.results.process import Process
+
+# A radius this close to 1 is a unit root seen through rounding.
+UNIT = 1 - 1e-10
+
+
+def _scale_moment(tails: str, power: int, nu: float, gamma: float) -> float:
+    """Of the random scale that turns a normal into a t, slash or contaminated variable."""
+    if tails == "t":
+        from scipy.special import poch
+
+        half = power / 2
+        return (nu / 2) ** half / poch(nu / 2 - half, half) if nu > power else math.inf
+    if tails == "slash":
+        return nu / (nu - power / 2) if nu > power / 2 else math.inf
+    return nu * gamma ** (-power / 2) + 1 - nu if tails == "contaminated" else 1.0
+
+
+def innovation_moments(process: Process) -> Floats:
+    """Each component's moments of order 0 to 4: infinite if they do not exist, NaN if unknown."""
+    s = process._structure
+    moments = np.tile([1.0, 0, 1, 0, 3], (s.components, 1))
+    if s.counts:
+        return moments
+    if s.law not in INNOVATIONS.values():
+        moments[:, 2], moments[:, 3:] = innovation_variances(process), np.nan
+        return moments
+    for k, row in enumerate(gather(process._values[0], process._layout.shape).tolist()):
+        shape = {shape.name: value for shape, value in zip(s.law.shapes, row, strict=True)}
+        delta = shape.get("skew", 0) / math.hypot(1, shape.get("skew", 0))
+        slant = math.sqrt(2 / math.pi) * delta
+        tails, nu, gamma = (
+            s.law.name.removeprefix("skew-"),
+            shape.get("nu", 0),
+            shape.get("gamma", 1),
+        )
+        scales = [_scale_moment(tails, power, nu, gamma) for power in range(5)]
+        raw = [a * b for a, b in zip(scales, (1, slant, 1, slant * (3 - delta**2), 3), strict=True)]
+        for power in (2, 3, 4):
+            terms = (
+                math.comb(power, j) * raw[j] * (-raw[1]) ** (power - j) for j in range(power + 1)
+            )
+            moments[k, power] = sum(terms) if scales[power] < math.inf else math.inf
+    return moments
+
+
+class MomentMaps:
+    """A process's radii and stationary moments, each degree worked out on first use."""
+
+    def __init__(self, process: Process) -> None:
+        s = self.structure = process._structure
+        self.process, self.series = process, len(process._values)
+        self.lags = max(1, max(s.ar) + max(s.arch))
+        self.degrees = (1,) * self.lags + (1 if s.counts else 2,) * sum(s.feedback)
+        self.noise = innovation_moments(process)
+        self._maps: dict[int, Floats] = {}
+        self._radii: dict[int, Floats] = {}
+
+    def _values(self, table: str) -> Floats:
+        return gather(self.process._values, getattr(self.process._layout, table))
+
+    def basis(self, top: int) -> Basis:
+        return basis_of(self.degrees, top)
+
+    def obstacle(self, top: int) -> str | None:
+        """Why the moments up to this degree have no closed form here, if so."""
+        s = self.structure
+        if s.logistic or s.log_link:
+            return (
+                f"there is no closed form with {'logistic weights' if s.logistic else 'a log link'}"
+            )
+        if top == 4 and np.isnan(self.noise).any():
+            return "there is no closed form past the variance for a law of your own"
+        third = self.noise[:, 3]
+        if top == 4 and max(s.arch + s.feedback) and third[np.isfinite(third)].any():
+            return "there is no closed form past the variance for a skewed law with ARCH terms"
+        size = monomial_count(self.degrees, top)
+        if top > 1 and (
+            size > MAX_MONOMIALS or self.series * s.period * size**2 > MAX_MOMENT_CELLS
+        ):
+            return f"the orders are too large for exact moments of degree {top}"
+        return None
+
+    def law_has(self, power: int) -> bool:
+        return not np.isinf(self.noise[:, power]).any()
+
+    def maps(self, top: int) -> Floats:
+        """Row i of each season's matrix is the expectation of the next state's monomial i.
+
+        Past degree 1 the variables are centred, so that a large mean costs no accuracy.
+        """
+        if top not in self._maps:
+            shape = (self.series, self.structure.period, len(self.degrees))
+            centres = self.centres if top > 1 else np.zeros(shape)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._maps[top] = self._build(self.basis(top), centres)
+        return self._maps[top]
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The means of the variables of degree 1, or 0 where there are none."""
+        centres = np.zeros((self.series, self.structure.period, len(self.degrees)))
+        centres[..., np.equal(self.degrees, 1)] = self.fixed_point(1)[..., 1:]
+        return centres
+
+    def _build(self, basis: Basis, centres: Floats) -> Floats:
+        s, times = self.structure, basis.multiply
+        one = np.eye(1, basis.size)[0]
+        before = np.roll(centres, 1, axis=1)
+
+        def deviation(variable: int) -> Floats:
+            if (variable,) not in basis.place:
+                return 0 * one
+            return np.eye(1, basis.size, basis.place[variable,])[0]
+
+        def linear(constant: Floats, slopes: Floats, first: int) -> Floats:
+            total = constant[..., None] * one
+            for j in range(slopes.shape[-1]):
+                old = deviation(first + j) + before[..., first + j, None] * one
+                total = total + slopes[..., j, None] * old
+            return total
+
+        const, ar, arch = self._values("const"), self._values("ar"), self._values("arch")
+        weights = self._values("weight") / self._values("weight").sum(axis=1, keepdims=True)
+        updates = {v: deviation(v - 1) for v in range(1, len(self.degrees))}
+        powers = np.zeros((basis.top + 1, *centres.shape[:2], basis.size))
+        first = self.lags
+        for k in range(s.components):
+            order = s.feedback[k] if k < len(s.ar) else 0
+            mean = linear(const[:, k], ar[:, k], 0)
+            level = linear(
+                self._values("sigma2")[:, k], self._values("feedback")[:, k, None, :order], first
+            )
+            for j in range(arch.shape[-1]):
+                past = linear(np.roll(const[:, k], j + 1, 1), np.roll(ar[:, k], j + 1, 1), j + 1)
+                residual = deviation(j) + before[..., j, None] * one - past
+                level = level + arch[:, k, :, j, None] * times(residual, residual)
+            if s.counts:
+                level = mean = mean + level
+            if order:
+                updates[first] = level - centres[..., first, None] * one
+            first += order
+            noise = [one, 0 * one, *self._noise_moments(k, level, basis)]
+            gaps = [one, mean - centres[..., :1] * one]
+            for _ in range(basis.top - 1):
+                gaps.append(times(gaps[-1], gaps[1]))
+            for power, j in zip(*np.tril_indices(basis.top + 1), strict=True):
+                term = math.comb(power, j) * times(gaps[power - j], noise[j])
+                powers[power] += weights[:, k, None, None] * term
+        return _extended(basis, powers, updates)
+
+    def _noise_moments(self, k: int, level: Floats, basis: Basis) -> list[Floats]:
+        """The second to fourth central moments of y under component k, as polynomials."""
+        times, one = basis.multiply, np.eye(1, basis.size)[0]
+        if not self.structure.counts:
+            # An infinite moment is left out; `radius` and `law_has` account for it.
+            second, third, fourth = np.nan_to_num(self.noise[k, 2:], posinf=0)
+            fixed = np.abs(level[..., :1]) ** 1.5 * one
+            return [second * level, third * fixed, fourth * times(level, level)]
+        size = self._values("shape")[0, k]
+        dispersion = 1 / size[0] if size.any() else 0
+        second = level + dispersion * times(level, level)
+        third = second + 2 * dispersion * times(second, level)
+        return [second, third, second + (3 + 6 * dispersion) * times(second, second)]
+
+    def _cycle(self, top: int, part: slice) -> Floats:
+        """The product of the seasons' maps, on a run of degrees."""
+        maps = self.maps(top)[..., part, part]
+        cycle = maps[:, 0]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for season in range(1, maps.shape[1]):
+                cycle = maps[:, season] @ cycle
+        return cycle
+
+    def radius(self, degree: int) -> Floats:
+        """The spectral radius per cycle of the block of degree 1, 2 or 4."""
+        if degree not in self._radii:
+            block = self._cycle(degree, self.basis(degree).of_degree(degree))
+            finite = np.isfinite(block).all(axis=(1, 2))
+            if not self.law_has(degree):
+                finite &= ~self._values("arch").any(axis=(1, 2, 3))
+            self._radii[degree] = np.full(self.series, np.inf)
+            self._radii[degree][finite] = np.abs(np.linalg.eigvals(block[finite])).max(axis=1)
+        return self._radii[degree]
+
+    def stable(self, top: int) -> np.typing.NDArray[np.bool_]:
+        """For each series, whether all radii up to this degree that are known lie below 1."""
+        known = [degree for degree in (1, 2, 4) if degree <= top and not self.obstacle(degree)]
+        return np.all([np.ones(self.series, bool), *(self.radius(d) < UNIT for d in known)], axis=0)
+
+    def fixed_point(self, top: int) -> Floats:
+        """The stationary expectation of each monomial by season; 0 for an unstable series."""
+        basis, stable = self.basis(top), self.stable(top)
+        cycle = self._cycle(top, slice(None))[stable]
+        state = np.zeros((len(cycle), basis.size, 1))
+        state[:, 0] = 1
+        for degree in range(1, top + 1):
+            own = basis.of_degree(degree)
+            block = cycle[:, own, own]
+            state[:, own] = np.linalg.solve(np.eye(block.shape[1]) - block, cycle[:, own] @ state)
+        moments = np.zeros(self.maps(top).shape[:3])
+        for season in range(self.structure.period):
+            state = self.maps(top)[stable, season] @ state
+            moments[stable, season] = state[..., 0]
+        return moments
+
+
+def _extended(basis: Basis, powers: Floats, updates: dict[int, Floats]) -> Floats:
+    """All rows of the map, from those of the new y's powers and the other variables' updates."""
+    rows = np.empty((*powers.shape[1:], basis.size))
+    groups: dict[tuple[int, int], list[int]] = {}
+    for i, monomial in enumerate(basis.monomials):
+        if any(monomial):
+            groups.setdefault((len(monomial), monomial[-1]), []).append(i)
+        else:
+            rows[..., i, :] = powers[len(monomial)]
+    for (_, variable), places in sorted(groups.items()):
+        parents = [basis.place[basis.monomials[i][:-1]] for i in places]
+        rows[..., places, :] = basis.multiply(
+            rows[..., parents, :], updates[variable][..., None, :]
+        )
+    return rows
