@@ -94,3 +94,36 @@ def responsibilities_at(p: Problem, values: NDArray[np.float64]) -> NDArray[np.f
 def derivatives_at(p: Problem, values: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]: ...
 def covariance_at(p: Problem, values: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]: ...
 def components_at(p: Problem, values: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]: ...
+def match_labels(
+    fitted: Problem,
+    target: Problem,
+    y: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    regressors: NDArray[np.float64],
+    target_regressors: NDArray[np.float64],
+    presample: int,
+    target_values: NDArray[np.float64],
+    true: NDArray[np.float64],
+    together: int,
+    values: NDArray[np.float64],
+    errors: NDArray[np.float64],
+) -> None: ...
+def entropies(
+    p: Problem,
+    y: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    regressors: NDArray[np.float64],
+    presample: int,
+    values: NDArray[np.float64],
+    out: NDArray[np.float64],
+) -> None: ...
+def measure_predictions(
+    table: NDArray[np.int64],
+    y: NDArray[np.float64],
+    following: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    regressors: NDArray[np.float64],
+    presample: int,
+    values: NDArray[np.float64],
+    out: NDArray[np.float64],
+) -> None: ...

@@ -25,3 +25,6 @@ MAX_ACF_LAGS = 2000
 # Exact moments: the monomials of the state, and the cells of all their matrices.
 MAX_MONOMIALS = 2000
 MAX_MOMENT_CELLS = 30_000_000
+MAX_REPLICATIONS = 10**12
+MAX_SAMPLE_SIZES = 1000
+MAX_DESIGN_BYTES = 16_000_000
