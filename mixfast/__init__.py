@@ -25,6 +25,7 @@ _HOMES = {
     "show_config": "config",
     "read_table": "io.tables",
     "read_series": "io.tables",
+    "load": "io.saved",
 }
 __all__ = sorted(_HOMES)
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from mixfast.analysis.transforms import Transformed as Transformed
     from mixfast.analysis.transforms import transform as transform
     from mixfast.config import show_config as show_config
+    from mixfast.io.saved import load as load
     from mixfast.io.tables import read_series as read_series
     from mixfast.io.tables import read_table as read_table
     from mixfast.models.law import Law as Law

@@ -58,3 +58,22 @@ seed_option = click.option(
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )
+future_option = click.option(
+    "--future", metavar="FILE", help="A table with the regressors of the steps to come."
+)
+
+
+def _read_levels(_context: Any, _option: Any, levels: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(level / 100 if level > 1 else level for level in levels)
+
+
+level_option = click.option(
+    "--level",
+    "levels",
+    type=click.FloatRange(0, 100, min_open=True, max_open=True),
+    multiple=True,
+    default=(0.8, 0.95),
+    metavar="P",
+    callback=_read_levels,
+    help="An interval's probability, such as 0.9 or 90. Repeat it for more (80 and 95).",
+)

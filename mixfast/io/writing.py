@@ -37,12 +37,14 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
-def check_destination(path: PathLike, folder: bool = False) -> Path:
+def check_destination(path: PathLike, folder: bool = False, source: str | None = None) -> Path:
     """Refuse a place that cannot be written, before any work is spent on it."""
     target = Path(os.path.realpath(Path(path).expanduser()))
     if target.exists() and target.is_dir() != folder:
         kind = NotADirectoryError if folder else IsADirectoryError
         raise kind(f"cannot write {path}: it is a {'file' if folder else 'folder'}")
+    if source and target.exists() and os.path.exists(source) and target.samefile(source):
+        raise ValueError(f"cannot write {path}: it is the input")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {Path(path).parent}")
     if not os.access(target.parent, os.W_OK):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from os import PathLike
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -203,3 +204,9 @@ class Fit:
             weight_exog=weight_exog,
         )
         return Fit(self.process, self._observations, self._options, self._outcome, history)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the whole fit, with its data, as JSON that `mf.load` reads."""
+        from mixfast.io.saved import save_fit
+
+        save_fit(self, path)

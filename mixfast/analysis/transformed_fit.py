@@ -1,0 +1,96 @@
+"""A fit to transformed data that takes and gives values on the original scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixfast.analysis.transforms import Transformed, run_steps
+from mixfast.engine.structure import Structure
+from mixfast.results.fit import Fit
+from mixfast.results.forecast import Forecast
+from mixfast.results.observations import Observations
+from mixfast.results.observe import extend, observe
+
+_ANY_PANEL = Structure((0,), (0,), (0,), panel="common")
+
+
+class TransformedFit(Fit):
+    """What `mixfast fit --transform` saves.
+
+    `forecast` and `update` work on the original scale. Estimates, residuals, plots and reports
+    are those of the transformed series.
+    """
+
+    def __init__(self, fit: Fit, transforms: Sequence[Transformed]) -> None:
+        super().__init__(fit.process, fit._observations, fit._options, fit._outcome, fit._history)
+        self._plain, self._transforms = fit, tuple(transforms)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TransformedFit, (self._plain, self._transforms)
+
+    @property
+    def steps(self) -> str:
+        """The transform, as text that `mf.transform` reads."""
+        return self._transforms[0].steps
+
+    @property
+    def notes(self) -> list[str]:
+        scale = f"Fitted after the transform {self.steps!r}; forecasts are on the original scale."
+        return [scale, *self._plain.notes]
+
+    def forecast(self, *args: Any, **options: Any) -> Forecast:
+        forecast = self._plain.forecast(*args, **options)
+        if self._history.ids is None:
+            return self._transforms[0].invert(forecast)
+        return forecast._transformed(_EachBackward(self._transforms))
+
+    def update(self, new_y: Any, **regressors: Any) -> Fit:
+        missing, ids = self._options.missing, self._history.ids
+        parts = [new_y] if ids is None else self._by_series(new_y)
+        moved = [t.update(y, missing=missing) for t, y in zip(self._transforms, parts, strict=True)]
+        new = moved[0].series if ids is None else [t.series for t in moved]
+        return TransformedFit(self._plain.update(new, **regressors), moved)
+
+    def _by_series(self, new_y: Any) -> list[pd.Series]:
+        old = self._history
+        both = extend(old, new_y, _ANY_PANEL, missing=self._options.missing)
+        known = np.diff(old.offsets).tolist()
+        return [series.iloc[count:] for series, count in zip(_each(both), known, strict=True)]
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        return self._plain.plot(*args, **options)
+
+    def report(self, *args: Any, **options: Any) -> Any:
+        return self._plain.report(*args, **options)
+
+
+@dataclass(frozen=True)
+class _EachBackward:
+    transforms: tuple[Transformed, ...]
+
+    def __call__(self, paths: np.ndarray) -> np.ndarray:
+        parts = np.split(paths, len(self.transforms), axis=1)
+        return np.hstack([t.invert(part) for t, part in zip(self.transforms, parts, strict=True)])
+
+
+def _each(panel: Observations) -> list[pd.Series]:
+    parts = zip(np.split(panel.y, panel.offsets[1:-1]), panel.calendars, strict=True)
+    return [pd.Series(y, calendar.labels(0, len(y))) for y, calendar in parts]
+
+
+def transform_panel(data: Any, steps: str, missing: str) -> dict[Any, Transformed]:
+    """Each series of a panel, transformed on its own."""
+    panel, transformed = observe(data, _ANY_PANEL, missing=missing), {}
+    parts = np.split(panel.y, panel.offsets[1:-1])
+    for key, y, calendar in zip(panel.ids or (), parts, panel.calendars, strict=True):
+        try:
+            z, done = run_steps(replace(panel, y=y, calendars=(calendar,)), steps)
+        except ValueError as error:
+            raise ValueError(f"series {key!r}: {error}") from None
+        transformed[key] = Transformed(z, done, calendar, len(y), None)
+    return transformed

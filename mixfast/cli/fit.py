@@ -1,0 +1,140 @@
+"""`mixfast fit`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import mixfast as mf
+from mixfast.cli import options
+from mixfast.cli.main import Exit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mixfast.models.base import Model
+
+
+def _read_starts(context: Any, option: Any, text: str) -> int | str:
+    return text if text == "auto" else click.IntRange(1).convert(text, option, context)
+
+
+def _read_fixed(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float]:
+    fixed = {}
+    for text in texts:
+        try:
+            label, value = text.rsplit("=", 1)
+            fixed[label.strip()] = float(value)
+        except ValueError:
+            raise click.BadParameter(f'write it like "ar2[1]=0", not {text!r}') from None
+    return fixed
+
+
+@click.command("fit")
+@click.argument("file")
+@options.column_option
+@click.option(
+    "--model", "-m", metavar="TEXT", help='Such as "MAR([1, 1])"; by default BIC chooses.'
+)
+@click.option("--transform", metavar="STEPS", help="Such as log, log10, diff or log,diff.")
+@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
+@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.missing_option
+@click.option("--starts", default="auto", metavar="N", callback=_read_starts, help="How many.")
+@click.option(
+    "--fixed", metavar="LABEL=VALUE", multiple=True, callback=_read_fixed, help="Hold it."
+)
+@click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing.")
+@click.option("--method", type=click.Choice(["auto", "em"]), default="auto", help="em: plain EM.")
+@click.option("--max-iter", type=int, metavar="N", help="The most iterations of a start.")
+@options.seed_option
+@click.option("--forecast", "horizon", type=click.IntRange(1), metavar="H", help="Steps ahead.")
+@options.level_option
+@options.future_option
+@options.json_option
+@click.option("--save", metavar="PATH", help="Write the fit as JSON, for `mixfast forecast`.")
+@click.option("--report", metavar="PATH", help="Write a report as one HTML page.")
+@click.option("--strict", is_flag=True, help="Exit with code 3 if the fit is doubtful.")
+@options.table_options
+def command(
+    file: str,
+    column: str | None,
+    model: str | None,
+    transform: str | None,
+    exog: tuple[str, ...],
+    weight_exog: tuple[str, ...],
+    horizon: int | None,
+    levels: tuple[float, ...],
+    future: str | None,
+    as_json: bool,
+    save: str | None,
+    report: str | None,
+    strict: bool,
+    reading: dict[str, Any],
+    **fitting: Any,
+) -> None:
+    """Fit a model to the series or panel in FILE ("-" for standard input).
+
+    Rows after the last value may hold the regressors of the forecast.
+    """
+    from mixfast.cli import inputs, output
+    from mixfast.io.writing import check_destination, json_text
+
+    chosen = None if model is None else mf.parse_model(model)
+    if not fitting["fixed"]:
+        del fitting["fixed"]
+    elif chosen is None:
+        raise click.UsageError("--fixed needs --model")
+    for path in filter(None, (save, report)):
+        check_destination(path, source=file)
+    panel = chosen is not None and chosen._structure.panel is not None
+    data = inputs.read_data(file, column, exog, weight_exog, panel, reading)
+    fit = _fit(chosen, data.y, data.regressors, transform, fitting)
+    if save:
+        fit.save(save)  # first, so that a later error loses no work
+    if not as_json:
+        output.emit(fit.summary())
+    forecast = None
+    if horizon:
+        regressors = inputs.steps_to_come(future or data.later, fit.process, horizon, reading)
+        forecast = fit.forecast(horizon, seed=fitting["seed"], **regressors)
+    if report:
+        fit.report(report)
+    if as_json:
+        output.emit(json_text(output.fit_record(fit) | output.forecast_record(forecast, levels)))
+    elif forecast is not None:
+        output.emit("\n" + output.forecast_text(forecast, levels))
+    if strict and fit.status not in ("converged", "boundary"):
+        raise click.exceptions.Exit(Exit.DOUBTFUL)
+
+
+def _fit(
+    model: Model | None,
+    y: Any,
+    regressors: dict[str, pd.DataFrame],
+    steps: str | None,
+    fitting: dict[str, Any],
+) -> mf.Fit:
+    if steps is None:
+        return _fit_or_choose(model, y, None, regressors | fitting)
+    from mixfast.analysis.transformed_fit import TransformedFit, transform_panel
+
+    if model is not None and model._structure.counts:
+        raise ValueError("--transform does not suit a count model, which needs the counts as such")
+    if model is not None and model._structure.panel:
+        each = transform_panel(y, steps, fitting["missing"])
+        y, transforms = {key: one.series for key, one in each.items()}, list(each.values())
+    else:
+        transforms = [mf.transform(y, steps, missing=fitting["missing"])]
+        y = transforms[0].series
+        regressors = {key: table.reindex(y.index) for key, table in regressors.items()}
+    return TransformedFit(_fit_or_choose(model, y, mf.MAR, regressors | fitting), transforms)
+
+
+def _fit_or_choose(model: Model | None, y: Any, family: Any, arguments: dict[str, Any]) -> mf.Fit:
+    if model is not None:
+        return model.fit(y, **arguments)
+    selection = mf.select(y, family, **arguments)
+    click.echo(selection._headline() + ".", err=True)
+    return selection.best

@@ -1,0 +1,63 @@
+"""`mixfast forecast`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import mixfast as mf
+from mixfast.cli import options
+
+
+@click.command("forecast")
+@click.argument("saved")
+@click.option(
+    "--horizon", "--forecast", "-h", type=click.IntRange(1), default=12, help="Steps ahead (12)."
+)
+@options.level_option
+@options.future_option
+@click.option("--update", metavar="FILE", help="New values to move the origin past, with no refit.")
+@options.column_option
+@click.option("--save", metavar="PATH", help="Write the fit as moved by --update.")
+@options.seed_option
+@options.json_option
+@click.option("--out", "-o", metavar="PATH", help="Write CSV (or JSON) here; - is standard output.")
+@options.table_options
+def command(
+    saved: str,
+    horizon: int,
+    levels: tuple[float, ...],
+    future: str | None,
+    update: str | None,
+    column: str | None,
+    save: str | None,
+    seed: int,
+    as_json: bool,
+    out: str | None,
+    reading: dict[str, Any],
+) -> None:
+    """Forecast from the fit that `mixfast fit --save` wrote to SAVED."""
+    from mixfast.cli import inputs, output
+    from mixfast.io import writing
+
+    if save:
+        writing.check_destination(save, source=update)
+    if out not in (None, "-"):
+        writing.check_destination(out, source=saved)
+    fit, later = mf.load(saved), None
+    if update:
+        s = fit.process._structure
+        new = inputs.read_data(update, column, s.exog, s.weight_exog, bool(s.panel), reading)
+        fit, later = fit.update(new.y, **new.regressors), new.later
+    regressors = inputs.steps_to_come(future or later, fit.process, horizon, reading)
+    forecast = fit.forecast(horizon, seed=seed, **regressors)
+    if save:
+        fit.save(save)
+    if as_json:
+        record = {"model": repr(fit.model), "status": fit.status}
+        output.emit(writing.json_text(record | output.forecast_record(forecast, levels)), out)
+    elif out:
+        output.emit(writing.csv_text(output.forecast_table(forecast, levels)), out)
+    else:
+        output.emit(output.forecast_text(forecast, levels))

@@ -1,0 +1,80 @@
+"""A command's series and regressors, from its files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from mixfast.io.tables import Table, value_span, warn_of_blanks
+from mixfast.results.columns import listed
+
+if TYPE_CHECKING:
+    from mixfast.results.process import Process
+
+
+class Data(NamedTuple):
+    y: Any  # a Series, or a panel's table
+    regressors: dict[str, pd.DataFrame]  # keyword arguments of `fit`
+    later: pd.DataFrame | None  # the rows after the last value
+
+
+def read_data(
+    file: str,
+    column: str | None,
+    exog: Sequence[str],
+    weight_exog: Sequence[str],
+    panel: bool,
+    reading: dict[str, Any],
+) -> Data:
+    table = Table(file, **reading)
+    if panel:
+        if exog or weight_exog:
+            raise ValueError("PanelMAR takes no regressors")
+        return Data(table.panel(column), {}, None)
+    exog, weight_exog = _columns(table, exog), _columns(table, weight_exog)
+    rows = table.series(column, [*exog, *weight_exog])
+    name, span = rows.columns[0], value_span(rows.iloc[:, 0])
+    if name in (*exog, *weight_exog):
+        raise ValueError(f"the column {name!r} is the series, so it cannot be a regressor too")
+    seen, later = rows.iloc[span], rows.iloc[span.stop :]
+    warn_of_blanks(name, span.start + (0 if exog or weight_exog else len(later)))
+    return Data(seen[name], _as_keywords(seen, exog, weight_exog), later)
+
+
+def _columns(table: Table, given: Sequence[str]) -> list[str]:
+    """Names given one to a flag, or with commas between them."""
+    names = [
+        name for text in given for name in ([text] if text in table.names else text.split(","))
+    ]
+    return list(dict.fromkeys(map(table.find, names)))
+
+
+def _as_keywords(
+    table: pd.DataFrame, exog: Sequence[str], weight_exog: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    wanted = {"exog": exog, "weight_exog": weight_exog}
+    return {key: table[list(names)] for key, names in wanted.items() if names}
+
+
+def steps_to_come(
+    source: str | pd.DataFrame | None, process: Process, steps: int, reading: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """The regressors of a forecast or a simulation, from a file or from rows already read."""
+    structure = process._structure
+    names = list(dict.fromkeys(structure.exog + structure.weight_exog))
+    if isinstance(source, str):
+        if not names:
+            raise ValueError(f"the model has no regressors to take from {source}")
+        source = Table(source, **reading).numbers(names).set_axis(names, axis=1)
+    if not names:
+        return {}
+    if source is None or not len(source):
+        raise ValueError(
+            f"the regressors {listed(names)} need values for the {steps:,} steps to come: "
+            "give a table of them with --future FILE"
+        )
+    if source.index.dtype.kind == "i" and source.index.name is None:
+        source = source.iloc[:steps].reset_index(drop=True)
+    return _as_keywords(source, structure.exog, structure.weight_exog)

@@ -1,0 +1,92 @@
+"""`mixfast simulate`."""
+
+from __future__ import annotations
+
+import json
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import mixfast as mf
+from mixfast.cli.options import future_option, json_option, seed_option, table_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@click.command("simulate")
+@click.argument("saved", required=False)
+@click.option("--model", "-m", metavar="TEXT", help='A model, such as "MAR([1, 1])".')
+@click.option("--params", metavar="JSON", help="Its parameters as JSON, or a JSON or TOML file.")
+@click.option("-n", "--n", "--length", "n", type=int, required=True, help="The series' length.")
+@click.option("--reps", type=int, metavar="N", help="Draw this many series, as a long table.")
+@click.option("--burn", type=int, metavar="N", help="Steps to run first and drop.")
+@future_option
+@click.option("--out", "-o", metavar="PATH", help="Write to a file, not to standard output.")
+@seed_option
+@json_option
+@table_options
+def command(
+    saved: str | None,
+    model: str | None,
+    params: str | None,
+    n: int,
+    reps: int | None,
+    burn: int | None,
+    future: str | None,
+    out: str | None,
+    seed: int,
+    as_json: bool,
+    reading: dict[str, Any],
+) -> None:
+    """Draw series as CSV, from a SAVED fit or from --model with --params."""
+    from mixfast.cli.inputs import steps_to_come
+    from mixfast.cli.output import emit
+    from mixfast.io import writing
+
+    if saved is not None and model is None and params is None:
+        process = mf.load(saved).process
+    elif saved is None and model is not None and params is not None:
+        process = mf.parse_model(model).with_params(**_read_params(params))
+    else:
+        raise click.UsageError("give either a saved fit, or both --model and --params")
+    if out not in (None, "-"):
+        writing.check_destination(out, source=saved)
+    regressors = steps_to_come(future, process, n, reading)
+    table = _as_table(process.simulate(n, seed, reps, burn, **regressors), process, n, reps)
+    if as_json:
+        columns = {name: column.to_numpy() for name, column in table.items()}
+        emit(writing.json_text({"model": repr(process.model), "seed": seed, **columns}, None), out)
+    else:
+        emit(writing.csv_text(table), out)
+
+
+def _read_params(given: str) -> dict[str, Any]:
+    inline = given.lstrip().startswith(("{", "["))
+    text = given if inline else Path(given).read_text(encoding="utf-8-sig")
+    try:
+        values = json.loads(text) if inline or text.lstrip()[:1] == "{" else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"cannot read --params: {error}") from None
+    if not isinstance(values, dict):
+        raise ValueError('--params must be an object such as {"weights": [0.5, 0.5], ...}')
+    return values
+
+
+def _as_table(draws: Any, process: mf.Process, n: int, reps: int | None) -> pd.DataFrame:
+    """One series as the column y; more as a long table, which `fit` and `batch` read."""
+    import numpy as np
+    import pandas as pd
+
+    y = np.ravel(draws)
+    levels: dict[str, Any] = {}
+    if reps is not None:
+        levels["unique_id" if process._ids is None else "replication"] = range(reps)
+    if process._ids is not None:
+        levels["unique_id"] = pd.Index(process._ids, tupleize_cols=False)
+    if not levels:
+        return pd.DataFrame({"y": y})
+    index = pd.MultiIndex.from_product([*levels.values(), range(n)], names=[*levels, "ds"])
+    return index.to_frame(index=False).assign(y=y)

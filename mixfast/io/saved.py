@@ -1,0 +1,209 @@
+"""A fit as a JSON file, and back. docs/formats.md describes the format."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast.analysis.transformed_fit import TransformedFit
+from mixfast.analysis.transforms import Transformed
+from mixfast.checks import one_of, real_number, whole_number
+from mixfast.engine.layout import layout_of
+from mixfast.engine.settings import AUTO_STARTS, STATUS_NAMES
+from mixfast.engine.structure import Structure
+from mixfast.io.documents import (
+    document_text,
+    label_from_json,
+    label_to_json,
+    read_document,
+    refusing_damage,
+)
+from mixfast.io.sources import read_bytes, source_name
+from mixfast.io.writing import PathLike, plain, write_text
+from mixfast.models.notation import parse_model
+from mixfast.results.calendar import Calendar
+from mixfast.results.fit import Fit, Outcome
+from mixfast.results.keywords import check_values
+from mixfast.results.observations import Observations
+from mixfast.results.observe import check_values as check_data
+from mixfast.results.options import Options, read_options
+from mixfast.results.process import Process
+
+FORMAT, VERSION = "mixfast fit", 1
+_KEYS = "model status loglik nobs n_iter params options starts trace floors transforms data"
+_STATUSES = STATUS_NAMES[:4]
+
+
+def save_fit(fit: Fit, path: PathLike) -> None:
+    params, outcome = fit.params, fit._outcome
+    if not params.index.is_unique:
+        raise ValueError("two series have ids that read the same, such as 1 and '1': rename one")
+    transforms = fit._transforms if isinstance(fit, TransformedFit) else ()
+    content = {
+        "model": repr(fit.model),
+        **plain({name: getattr(fit, name) for name in ("status", "loglik", "nobs", "n_iter")}),
+        "params": plain(params),
+        "options": plain(_options_to_json(fit)),
+        "starts": plain(fit.starts.to_dict("list")),
+        "trace": plain(outcome.trace),
+        "floors": plain(outcome.floors),
+        "transforms": plain([transform.to_dict() for transform in transforms]),
+        "data": _data_to_json(fit._history, np.diff(fit._observations.offsets)),
+    }
+    write_text(path, document_text(FORMAT, VERSION, content))
+
+
+def load(path: PathLike) -> Any:
+    """Open what `save` wrote. Nothing in the file is executed.
+
+    A damaged file, or one from a newer version of mixfast, raises a ValueError that names it.
+    """
+    name = source_name(path)
+    try:
+        data = read_bytes(path)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return _read_fit(read_document(data, FORMAT, VERSION, name), name)
+
+
+def _read_fit(saved: dict[str, Any], name: str) -> Fit:
+    try:
+        model = parse_model(saved.get("model", ""))
+    except (ValueError, TypeError) as error:  # perhaps a law that this program has yet to define
+        raise ValueError(f"{name} holds a model that cannot be made: {error}") from None
+    with refusing_damage(name):
+        if unknown := saved.keys() - set(_KEYS.split()):
+            raise ValueError(f"it has the unknown key {min(unknown)!r}")
+        data = saved["data"]
+        structure = model._with_regressors(_names(data["exog"]), _names(data["weight_exog"]))
+        options = _options_from_json(saved["options"], structure)
+        fitted, history = _data_from_json(data, structure, options.missing)
+        layout = layout_of(structure)
+        labels = layout.labels(history.ids)
+        if len(saved["params"]) != len(labels):
+            raise ValueError(f"it has {len(saved['params'])} parameters, not {len(labels)}")
+        values = layout.unflatten(np.array([real_number(k, saved["params"][k]) for k in labels]))
+        values = np.resize(values, (len(history.calendars), layout.size))
+        check_values(layout, values)
+        outcome = _outcome_from_json(saved, len(fitted.y), (len(values), structure.components))
+        fit = Fit(Process(model, structure, values, history.ids), fitted, options, outcome, history)
+        transforms = [Transformed.from_dict(one) for one in saved["transforms"]]
+        if len(transforms) not in (0, len(values)):
+            raise ValueError(f"it has {len(transforms)} transforms for {len(values)} series")
+        return TransformedFit(fit, transforms) if transforms else fit
+
+
+def _names(saved: Any) -> tuple[str, ...]:
+    if not isinstance(saved, dict):
+        raise TypeError("its regressors have no names")
+    return tuple(saved)
+
+
+def _floats(what: str, saved: Any, blank: float = np.nan) -> NDArray[np.float64]:
+    if not isinstance(saved, list) or not {float, int, type(None)} >= set(map(type, saved)):
+        raise TypeError(f"{what} is no list of numbers")
+    values = np.array(saved, np.float64)
+    return np.where(np.isnan(values), blank, values)
+
+
+def _options_to_json(fit: Fit) -> dict[str, Any]:
+    settings, restrictions, missing = fit._options
+    layout = fit.process._layout
+    labels = dict(zip(np.flatnonzero(layout.shared).tolist(), layout.labels(), strict=True))
+    return {
+        "starts": "auto" if settings.starts == AUTO_STARTS else settings.starts,
+        "seed": settings.seed,
+        "method": "em" if settings.em else "auto",
+        "tol": settings.tol,
+        "max_iter": settings.max_iter,
+        "missing": missing,
+        "presample": settings.presample,
+        "fixed": {labels[position]: value for position, value in restrictions.fixed},
+        "penalty": restrictions.penalty,
+    }
+
+
+def _options_from_json(saved: dict[str, Any], structure: Structure) -> Options:
+    one_of("missing", saved["missing"], ("raise", "skip"))
+    return read_options(structure, **saved)
+
+
+def _outcome_from_json(saved: dict[str, Any], length: int, shape: tuple[int, int]) -> Outcome:
+    starts, trace, floors = saved["starts"], saved["trace"], saved["floors"]
+    ended = [STATUS_NAMES.index(one_of("status", name, STATUS_NAMES)) for name in starts["status"]]
+    iterations = [whole_number("n_iter", count, 0, 2**53) for count in starts["n_iter"]]
+    log = np.array([_floats("starts", starts["loglik"], -np.inf), ended, iterations], np.float64)
+    if floors is not None:
+        floors = np.array([_floats("floors", row) for row in floors]).reshape(shape)
+    return Outcome(
+        one_of("status", saved["status"], _STATUSES),
+        real_number("loglik", saved["loglik"]),
+        whole_number("nobs", saved["nobs"], 1, length),
+        whole_number("n_iter", saved["n_iter"]),
+        log.T.copy(),
+        None if trace is None else _floats("trace", trace),
+        floors,
+    )
+
+
+def _data_to_json(data: Observations, fitted: NDArray[np.int64]) -> dict[str, Any]:
+    calendars = {calendar: k for k, calendar in enumerate(dict.fromkeys(data.calendars))}
+    parts = np.split(np.where(np.isnan(data.y), None, data.y), data.offsets[1:-1])  # type: ignore[call-overload]
+    series = [
+        {
+            "id": label_to_json(key),
+            "calendar": calendars[calendar],
+            "fitted": count,
+            "y": y.tolist(),
+        }
+        for key, calendar, count, y in zip(
+            data.ids or [data.name], data.calendars, fitted.tolist(), parts, strict=True
+        )
+    ]
+    rows = data.regressors.tolist()
+    return {
+        "first_season": int(data.first_season),
+        "calendars": [calendar.to_json() for calendar in calendars],
+        "series": series,
+        "exog": dict(zip(data.exog, rows, strict=False)),
+        "weight_exog": dict(zip(data.weight_exog, rows[len(data.exog) :], strict=True)),
+    }
+
+
+def _data_from_json(
+    saved: dict[str, Any], structure: Structure, missing: str
+) -> tuple[Observations, Observations]:
+    """The data that were fitted, and those with whatever `update` added."""
+    known, series = [Calendar.from_json(one) for one in saved["calendars"]], saved["series"]
+    ids = tuple(label_from_json(one["id"]) for one in series)
+    if not ids or len(set(ids)) < len(ids) or (len(ids) > 1 and not structure.panel):
+        raise ValueError("its series do not suit its model")
+    calendars = tuple(known[whole_number("calendar", one["calendar"])] for one in series)
+    parts = [_floats("y", one["y"]) for one in series]
+    y = np.concatenate(parts)
+    check_data(y, Calendar(), structure, missing)
+    rows = [_floats(k, row) for key in ("exog", "weight_exog") for k, row in saved[key].items()]
+    if not all(len(row) == len(y) and np.isfinite(row).all() for row in rows):
+        raise ValueError("a regressor lacks a value for each of the series'")
+    history = Observations(
+        y,
+        np.cumsum([0, *map(len, parts)], dtype=np.int64),
+        calendars,
+        np.array(rows).reshape(len(rows), len(y)),
+        structure.exog,
+        structure.weight_exog,
+        ids if structure.panel else None,
+        None if structure.panel else ids[0],
+        whole_number("first_season", saved["first_season"], 0, structure.period - 1),
+    )
+    pairs = zip(series, parts, strict=True)
+    parts = [part[: whole_number("fitted", one["fitted"], 1, len(part))] for one, part in pairs]
+    offsets = np.cumsum([0, *map(len, parts)], dtype=np.int64)
+    regressors = history.regressors[:, : offsets[-1]].copy()
+    fitted = dataclasses.replace(
+        history, y=np.concatenate(parts), offsets=offsets, regressors=regressors
+    )
+    return fitted, history
