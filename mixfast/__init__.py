@@ -8,24 +8,25 @@ __version__ = "0.1.0"
 # Each public name and its module. They load on first use, to keep start-up short.
 _HOMES = {
     "ExplosionError": "results.simulation",
-    "Law": "models.law",
     "Fit": "results.fit",
     "FitWarning": "results.fit",
     "Forecast": "results.forecast",
+    "Law": "models.law",
     "MAR": "models.mar",
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
     "Process": "results.process",
     "Transformed": "analysis.transforms",
+    "datasets": "datasets",
     "grid": "analysis.candidates",
     "parse_model": "models.notation",
     "prepare": "analysis.preparation",
-    "transform": "analysis.transforms",
-    "datasets": "datasets",
-    "show_config": "config",
-    "read_table": "io.tables",
     "read_series": "io.tables",
     "load": "io.saved",
+    "read_table": "io.tables",
+    "select": "analysis.selection",
+    "show_config": "config",
+    "transform": "analysis.transforms",
 }
 __all__ = sorted(_HOMES)
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from mixfast import datasets as datasets
     from mixfast.analysis.candidates import grid as grid
     from mixfast.analysis.preparation import prepare as prepare
+    from mixfast.analysis.selection import select as select
     from mixfast.analysis.transforms import Transformed as Transformed
     from mixfast.analysis.transforms import transform as transform
     from mixfast.config import show_config as show_config

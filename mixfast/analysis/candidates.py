@@ -1,4 +1,4 @@
-"""Lists of models to choose from, and which of them contain which."""
+"""Lists of models to choose from."""
 
 import inspect
 import itertools
@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from mixfast.checks import flag, whole_number
+from mixfast.engine.layout import layout_of
 from mixfast.limits import MAX_CANDIDATES, MAX_COMPONENTS
 from mixfast.models.base import Model
 from mixfast.models.mar import MAR
 from mixfast.models.mingarch import MINGARCH
 from mixfast.models.notation import as_model
 from mixfast.models.panel import PanelMAR
+from mixfast.results.observations import Observations
+from mixfast.results.observe import faulty_values, observe
 
 # Each family's orders, with the values that a grid tries unless told otherwise.
 _ORDERS: dict[type[Model], dict[str, tuple[int, ...]]] = {
@@ -21,6 +24,9 @@ _ORDERS: dict[type[Model], dict[str, tuple[int, ...]]] = {
     MINGARCH: {"p": (0, 1, 2), "q": (0,)},
     PanelMAR: {"ar": (0, 1, 2)},
 }
+_COUNT_LAWS = ("poisson", "negbin")
+_SMALL_COUNT, _LARGE_COUNT, _MANY_ZEROS = 10, 100, 0.1
+_ENOUGH_FOR_GARCH, _LONGEST_CYCLE = 250, 24
 _TOO_MANY = f"there are more than {MAX_CANDIDATES:,} models, which is the limit: try fewer"
 
 
@@ -117,15 +123,68 @@ def as_models(models: Any) -> list[Model]:
 
 def one_component(model: Model) -> Model:
     """The model's plain counterpart: one component with the highest of each order."""
-    return with_components(model, 1)
+    changes: dict[str, Any] = {name: max(model._arguments[name]) for name in _ORDERS[type(model)]}
+    plain = {"weight_lags": None, "zero_inflated": False, "weights": "common"}
+    return model._replace(**changes, **{k: v for k, v in plain.items() if k in model._arguments})
 
 
-def with_components(model: Model, count: int) -> Model:
-    """The same family and law with `count` components, each with the highest of each order."""
-    changes: dict[str, Any] = {
-        name: [max(model._arguments[name])] * count for name in _ORDERS[type(model)]
-    }
-    if count == 1:
-        plain = {"weight_lags": None, "zero_inflated": False, "weights": "common"}
-        changes |= {name: value for name, value in plain.items() if name in model._arguments}
-    return model._replace(**changes)
+def one_fewer(model: Model) -> Model:
+    """The model without its smallest component, or without the one that is fixed at zero."""
+    s = model._structure
+    if s.zero_inflated:
+        return model._replace(zero_inflated=False)
+    orders = {name: list(model._arguments[name]) for name in _ORDERS[type(model)]}
+    sizes = np.sum(list(orders.values()), axis=0)[: len(s.ar) - bool(s.panel)]
+    for order in orders.values():
+        del order[int(np.argmin(sizes))]
+    if s.components == 2:
+        return one_component(model._replace(**{name: order * 2 for name, order in orders.items()}))
+    return model._replace(**orders)
+
+
+def could_be_counts(y: Any) -> bool:
+    return not faulty_values(y, MINGARCH(0)._structure, "skip").any()
+
+
+def plainly_counts(y: Any) -> bool:
+    """Whole numbers that come near zero. Far from it they may as well be prices."""
+    return could_be_counts(y) and bool(np.nanmin(y) < _SMALL_COUNT)
+
+
+def default_candidates(y: Any, family: Any, reading: dict[str, Any]) -> list[list[Model]]:
+    """A grid that suits the data for the family, or for each family that the data may be of."""
+    family = family and _family(family, {})
+    if family is PanelMAR:
+        return [grid(PanelMAR, components=(1, 2, 3), ar=(0, 1, 2))]
+    data = observe(y, MAR(0)._structure, **reading)
+    if family is None and plainly_counts(data.y):
+        family = MINGARCH
+    grids = [_count_grid(data) if family is MINGARCH else _continuous_grid(data)]
+    if family is None and could_be_counts(data.y):
+        # Far from zero, a negative binomial is a law for any positive amount: prices, say.
+        large = np.nanmedian(data.y) > _LARGE_COUNT
+        grids.append(_count_grid(data, ("poisson",) if large else _COUNT_LAWS))
+    terms = np.count_nonzero(~np.isnan(data.y))
+    return [
+        [model for model in models if layout_of(model._structure).size <= max(terms / 4, 3)]
+        for models in grids
+    ]
+
+
+def _continuous_grid(data: Observations) -> list[Model]:
+    n, period = len(data.y), data.calendars[0].natural_period()
+    models = grid(ar=range(4), arch=(0, 1), innovations=("normal", "t"))
+    if n >= _ENOUGH_FOR_GARCH:
+        models += grid(components=(1, 2), ar=(0, 1), arch=1, garch=1, innovations=("normal", "t"))
+    if 1 < period <= _LONGEST_CYCLE and data.calendars[0].grid.rule != "business":
+        models += grid(components=(1, 2), period=period)
+    return models
+
+
+def _count_grid(data: Observations, laws: tuple[str, ...] = _COUNT_LAWS) -> list[Model]:
+    options: dict[str, Any] = {"distribution": laws}
+    options["link"] = "log" if data.exog else "identity"
+    models = grid(MINGARCH, q=(0, 1), **options)
+    if np.mean(data.y == 0) > _MANY_ZEROS:
+        models += grid(MINGARCH, components=(1, 2), p=(0, 1), zero_inflated=True, **options)
+    return models

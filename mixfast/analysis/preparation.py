@@ -8,27 +8,16 @@ import numpy as np
 import pandas as pd
 
 from mixfast.analysis import statistics, unit_roots
+from mixfast.analysis.candidates import plainly_counts
 from mixfast.analysis.statistics import Array
 from mixfast.analysis.transforms import ANY_SERIES, Transformed, run_steps
 from mixfast.checks import whole_number
-from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_PERIOD
 from mixfast.results.observations import Observations
-from mixfast.results.observe import check_fittable, faulty_values, observe
+from mixfast.results.observe import check_fittable, observe
 
 _FEWEST = 20
 _LEVEL = 0.05
-_SMALL_COUNT = 10
-_COUNTS = Structure((0,), (0,), (0,), counts=True)
-
-
-def could_be_counts(y: Array) -> bool:
-    return not faulty_values(y, _COUNTS, "skip").any()
-
-
-def plainly_counts(y: Array) -> bool:
-    """Whole numbers that come near zero. Far from it they may as well be prices."""
-    return could_be_counts(y) and bool(np.nanmin(y) < _SMALL_COUNT)
 
 
 class Preparation(Transformed):

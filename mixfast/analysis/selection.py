@@ -1,0 +1,283 @@
+"""Choosing among models by an information criterion."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Future
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixfast.analysis.candidates import as_models, default_candidates, one_component
+from mixfast.checks import one_of, seed_of
+from mixfast.engine.layout import layout_of
+from mixfast.engine.structure import Structure
+from mixfast.models.base import Model
+from mixfast.parallel import thread_map
+from mixfast.progress import progress_bar
+from mixfast.results.estimation import estimate
+from mixfast.results.fit import Fit, FitWarning
+from mixfast.results.nesting import _origins, starting_values
+from mixfast.results.observations import Observations
+from mixfast.results.observe import check_fittable, observe
+from mixfast.results.options import read_options
+from mixfast.results.process import Process
+
+CRITERIA = ("aic", "bic", "icl", "mrc")
+SOUND = ("converged", "boundary")
+_FIT_OPTIONS = ("starts", "method", "tol", "max_iter", "penalty")
+_FALL = 1e-5
+# A model that trails by more than this after so many starts gets no more.
+_OUT_OF_REACH, _GLANCE = 25.0, 12
+
+
+class Selection:
+    """Fits of several models to the same terms. Made by `mf.select`.
+
+    Attributes:
+        best: The sound fit with the lowest criterion.
+        fits: The fit of each model that has one, by model.
+        criterion: The name of the criterion.
+    """
+
+    def __init__(self, results: dict[Model, Fit | str], criterion: str) -> None:
+        self.criterion = criterion
+        self.fits = {model: fit for model, fit in results.items() if isinstance(fit, Fit)}
+        self._failures = {model: why for model, why in results.items() if isinstance(why, str)}
+        self._ranked = sorted(self.fits.values(), key=self._rank)
+        if not self._ranked:
+            raise ValueError(f"no model could be fitted: {next(iter(self._failures.values()))}")
+        self.best = self._ranked[0]
+        if self.best.status == "degenerate":
+            raise ValueError(
+                "every fit is degenerate, even with one component: some terms fit exactly. "
+                "Try fewer lags, or penalty=1"
+            )
+
+    def _rank(self, fit: Fit) -> tuple[Any, ...]:
+        doubt = 0 if fit.status in SOUND else 1 + (fit.status == "degenerate")
+        return doubt, getattr(fit, self.criterion), fit.n_params
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per model, the best first. `delta` is the criterion less the best one's."""
+        numbers = ("n_params", "nobs", "loglik", *CRITERIA)
+        rows = [
+            {"model": repr(fit.model), "components": fit.model._structure.components}
+            | {name: getattr(fit, name) for name in numbers}
+            | {"status": fit.status, "message": ""}
+            for fit in self._ranked
+        ]
+        rows += [
+            {"model": repr(model), "components": model._structure.components}
+            | {"status": "failed", "message": why}
+            for model, why in self._failures.items()
+        ]
+        table = pd.DataFrame(rows)
+        delta = table[self.criterion] - getattr(self.best, self.criterion)
+        table.insert(len(table.columns) - 2, "delta", delta.where(table["status"].isin(SOUND)))
+        return table
+
+    def _headline(self) -> str:
+        counts = self.table["status"].value_counts()
+        left = [f"{counts[name]} {name}" for name in counts.index if name not in SOUND]
+        return (
+            f"{self.criterion.upper()} chooses {self.best.model!r} among {len(self.table)} models "
+            f"on {self.best.nobs:,} terms" + (f" (left out: {', '.join(left)})" if left else "")
+        )
+
+    def _top(self, count: int = 10) -> pd.DataFrame:
+        shown = ["model", "n_params", "loglik", self.criterion, "delta", "status"]
+        return self.table[shown].head(count)
+
+    def _text(self, count: int) -> str:
+        top = self._top(count).set_index("model").rename_axis(None)
+        table = top.to_string(
+            float_format="{:.2f}".format, na_rep="", formatters={"n_params": "{:.0f}".format}
+        )
+        return f"{self._headline()}\n{table}"
+
+    def __repr__(self) -> str:
+        return self._text(10)
+
+    def _repr_html_(self) -> str:
+        table = self._top().to_html(index=False, float_format="{:.2f}".format, na_rep="")
+        return f"<p>{html.escape(self._headline())}</p>{table}"
+
+
+def observe_for_all(y: Any, models: Sequence[Model], **reading: Any) -> Observations:
+    """The data on one grid of times, for models whose likelihoods can be compared."""
+    kinds = {(m._structure.counts, bool(m._structure.panel)): type(m).__name__ for m in models}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"{' and '.join(kinds.values())} models cannot be compared, as they describe "
+            "different kinds of data: give models of one family"
+        )
+    return observe(y, max((m._structure for m in models), key=lambda s: s.period), **reading)
+
+
+def as_seen_by(model: Model, data: Observations) -> tuple[Structure, Observations]:
+    """The model's structure with the regressors, and the data with its seasons."""
+    if model._structure.components == 1 and data.weight_exog:
+        means = data.regressors[: len(data.exog)].copy()
+        data = dataclasses.replace(data, regressors=means, weight_exog=())
+    season = data.calendars[0].first_season(model._structure.period)
+    if season != data.first_season:
+        data = dataclasses.replace(data, first_season=season)
+    return model._with_regressors(data.exog, data.weight_exog), data
+
+
+def check_fit_options(function: str, options: dict[str, Any]) -> None:
+    if unknown := set(options) - set(_FIT_OPTIONS):
+        raise TypeError(
+            f"{function} has no argument {min(unknown)!r}; of a fit's it takes "
+            f"{', '.join(_FIT_OPTIONS)}"
+        )
+
+
+def is_nested(small: Structure, large: Structure) -> bool:
+    return _origins(small, large) is not None
+
+
+def _extent(s: Structure) -> tuple[int, ...]:
+    """Numbers of which none is larger in a nested model."""
+    orders = (measure(order) for order in (s.ar, s.arch, s.feedback) for measure in (max, sum))
+    return layout_of(s).size, s.panel == "per-series", s.components, len(s.law.shapes), *orders
+
+
+def _by_falling_weight(fit: Fit) -> Fit:
+    """Undo the order that the starts from smaller models gave the components."""
+    process, layout = fit.process, fit.process._layout
+    if process._structure.logistic or process._structure.panel:
+        return fit
+    values = process._values.copy()
+    for group in layout.exchangeable:
+        ordered = sorted(group, key=lambda k: -process._values[0, layout.weight[k]])
+        for place, k in zip(group, ordered, strict=True):
+            values[:, layout.of_component(place)] = process._values[:, layout.of_component(k)]
+    relabelled = Process(fit.model, process._structure, values, process._ids)
+    return Fit(relabelled, fit._observations, fit._options, fit._outcome)
+
+
+def _fit_above(
+    model: Model, data: Observations, earlier: list[Fit], criterion: str, options: dict[str, Any]
+) -> Fit:
+    """Fit with the best nested fits as further starts: one with fewer components, one without."""
+    structure, data = as_seen_by(model, data)
+    nested: dict[bool, Fit] = {}
+    for fit in sorted(earlier, key=lambda fit: -fit.loglik):
+        fewer = fit.process._structure.components < structure.components
+        if fewer not in nested and is_nested(fit.process._structure, structure):
+            nested[fewer] = fit
+    inits = starting_values(list(nested.values()), structure, data)
+    read = read_options(structure, **options)
+
+    def search(starts: int, inits: Any) -> Fit:
+        settings = read.settings._replace(starts=starts)
+        return estimate(model, structure, data, read._replace(settings=settings), inits)
+
+    glance = None
+    if "starts" not in options and structure.components > 2 and nested:
+        # Most of a search goes into the many small maxima of models that are far too large.
+        glance = search(_GLANCE + len(inits), inits)
+        bar = min(getattr(other, criterion) for other in earlier) + _OUT_OF_REACH
+        if glance.status not in SOUND or getattr(glance, criterion) < bar:
+            glance = None
+    fit = glance or search(read.settings.starts and read.settings.starts + len(inits), inits)
+    if nested and fit.loglik < next(iter(nested.values())).loglik - _FALL:
+        # No sound maximum lies above the smaller model, and a lower one is no estimate.
+        fit = max(fit, search(1, inits[:1]), key=lambda fit: fit.loglik)
+    return _by_falling_weight(fit)
+
+
+def _fit_all(
+    models: list[Model],
+    data: Observations,
+    criterion: str,
+    options: dict[str, Any],
+    n_jobs: Any,
+    progress: Any,
+) -> dict[Model, Fit | str]:
+    """Smaller models go first, and each waits for those that may be nested in it."""
+    models = sorted(models, key=lambda model: _extent(model._structure))
+    extents = np.array([_extent(model._structure) for model in models])
+    done: list[Future[Fit | None]] = [Future() for _ in models]
+
+    def task(i: int) -> Fit | str:
+        fit = None
+        try:
+            smaller = np.flatnonzero((extents[:i] <= extents[i]).all(axis=1))
+            earlier = [found for j in smaller if (found := done[j].result()) is not None]
+            fit = _fit_above(models[i], data, earlier, criterion, options)
+            return fit
+        except (ValueError, MemoryError) as error:
+            return str(error)
+        finally:
+            done[i].set_result(fit if fit is not None and fit.status in SOUND else None)
+
+    results = {}
+    with progress_bar("models", len(models), progress) as advance:
+        for i, result in enumerate(thread_map(task, range(len(models)), n_jobs)):
+            results[models[i]] = result
+            advance(1)
+    return results
+
+
+def select(
+    y: Any,
+    models: Any = None,
+    criterion: str = "bic",
+    *,
+    missing: str = "raise",
+    presample: int | None = None,
+    exog: Any = None,
+    weight_exog: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    seed: int | None = 0,
+    **fit_options: Any,
+) -> Selection:
+    """Fit the models to the same terms, and choose the sound fit with the lowest criterion.
+
+    Args:
+        y: The series, or a panel.
+        models: Models or their notations, such as `mf.grid(...)` gives; if none has one component,
+            their one-component counterparts join them. A family (`mf.MAR`) stands for a grid that
+            suits the data. Without `models`, the data choose between `MAR` and `MINGARCH` too.
+        criterion: "aic", "bic", "icl" or "mrc".
+        presample: By default the longest that any of the models needs.
+        **fit_options: `starts`, `method`, `tol`, `max_iter` or `penalty`, for every fit.
+            Without `starts`, models of three or more components that trail far behind a smaller
+            one get a short search; `starts="auto"` gives them the whole one.
+    """
+    one_of("criterion", criterion, CRITERIA)
+    check_fit_options("select", fit_options)
+    reading = {"missing": missing, "exog": exog, "weight_exog": weight_exog}
+    if models is None or isinstance(models, type):
+        families = default_candidates(y, models, reading)
+    else:
+        families = [as_models(models)]
+    if presample is None:
+        presample = max(model._structure.presample for family in families for model in family)
+    options: dict[str, Any] = {"seed": seed_of(seed), "missing": missing, "presample": presample}
+    options |= fit_options
+    found = []
+    for family in families:
+        if all(model._structure.components > 1 for model in family):
+            family = list(dict.fromkeys([*map(one_component, family), *family]))
+        data = observe_for_all(y, family, **reading)
+        widest = max(family, key=lambda model: model._structure.presample)
+        read_options(widest._structure, **options)
+        check_fittable(data, max((m._structure for m in family), key=lambda s: -s.intercept))
+        results = _fit_all(family, data, criterion, options, n_jobs, progress)
+        found.append(Selection(results, criterion))
+    # On whole numbers a probability and a density are on one scale, if the spread is well above 1.
+    selection = min(found, key=lambda one: one.best.bic)
+    if selection.best.status == "max_iter":
+        warnings.warn("no model converged: raise max_iter", FitWarning, stacklevel=2)
+    return selection
