@@ -62,7 +62,7 @@ cdef api class Plan [object PlanObject, type PlanType]:
     cdef PassPlan c
     cdef list arrays
     cdef readonly int64_t size, components, seasons, presample, max_lag, envelope, point_size
-    cdef readonly bint counts, log_link, centred, closed_form
+    cdef readonly bint counts, log_link, centred, closed_form, panel
     cdef const int64_t[::1] public, fixed, shared, role, chart, power, lag, source, variance_of
     cdef const int64_t[::1] component, season, weight, kind, own_count, arch_order, feedback_order
     cdef const int64_t[::1] law_kind
@@ -94,7 +94,7 @@ cdef api class Plan [object PlanObject, type PlanType]:
         self.c.weight, self.c.law_kind = self.keep(t["weight"]), self.keep(t["law_kind"])
         self.envelope = self.c.at_missing - self.c.at_complete
         self.presample, self.max_lag = t["presample"], t["max_lag"]
-        self.counts, self.log_link = t["counts"], t["log_link"]
+        self.counts, self.log_link, self.panel = t["counts"], t["log_link"], t["panel"]
         self.centred, self.closed_form = t["centred"], t["closed_form"]
         self.lower, self.upper, self.start_range = t["lower"], t["upper"], t["start_range"]
         whole = lambda name: np.ascontiguousarray(t[name], np.int64)

@@ -48,7 +48,8 @@ cdef int64_t _season_soundness(Problem p, const double *point, int64_t season) n
             return HOPELESS
         # On its floor and still pulling down: some terms fit exactly, whatever the mean variance.
         if point[AT_THETA + i] <= p.lower[i] and point[p.plan.c.at_score + i] * p.lower[i] < -0.05:
-            return HOPELESS
+            if not p.plan.panel or pooled <= 1.01 * p.lower[i]:  # a panel's floors are not tiny
+                return HOPELESS
         if members < own + 2 or _is_too_narrow(members, own, ratio):
             verdict = UNSOUND
     return verdict

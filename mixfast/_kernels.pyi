@@ -127,3 +127,11 @@ def measure_predictions(
     values: NDArray[np.float64],
     out: NDArray[np.float64],
 ) -> None: ...
+def panel_covariance(
+    p: Problem,
+    y: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    presample: int,
+    values: NDArray[np.float64],
+    floors: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], ...]: ...

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mixfast.engine.jit import kernel
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 OBJECTIVE, LOGLIK, THETA = range(3)
 VALUE, SUMS, HESSIAN = range(3)
@@ -155,3 +156,44 @@ def draw_start(
 
 @kernel
 def standard_errors(problem: int, point: Floats, errors: Floats) -> None: ...
+
+
+@kernel
+def enter_series(
+    problem: int,
+    y: Floats,
+    offsets: Integers,
+    j: int,
+    presample: int,
+    row: Floats,
+    pooled: Floats,
+    point: Floats,
+) -> int: ...
+
+
+@kernel
+def copy_parameters(problem: int, source: Floats, target: Floats) -> None: ...
+
+
+@kernel
+def clear_sums(problem: int, pooled: Floats) -> None: ...
+
+
+@kernel
+def pool_sums(problem: int, point: Floats, pooled: Floats) -> None: ...
+
+
+@kernel
+def pool_profile(problem: int, point: Floats, pooled: Floats) -> None: ...
+
+
+@kernel
+def add_other_series(problem: int, point: Floats, pooled: Floats) -> None: ...
+
+
+@kernel
+def relax_floors(problem: int, point: Floats, row: Floats) -> int: ...
+
+
+@kernel
+def variance_unit(problem: int) -> float: ...

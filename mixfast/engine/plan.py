@@ -52,6 +52,7 @@ def plan_for(
         logistic=s.logistic,
         outer=outer,
         counts=s.counts,
+        panel=s.panel is not None,
         log_link=s.log_link,
         centred=s.intercept and not fixed_const,
         closed_form=plain_normal and not (s.exog and s.period > 1),

@@ -131,10 +131,9 @@ def describe_components(layout: Layout, place: Indices, fixed: tuple[int, ...]) 
     members = np.full((s.components, max(map(len, own))), ABSENT)
     for k, positions in enumerate(own):
         members[k, : len(positions)] = positions
-    per_term = [
-        sum(layout.parameters[i].key != "weights" and not layout.parameters[i].season for i in part)
-        for part in own
-    ]
+    # What the soundness rule counts: one season's parameters, and in a panel one series' own.
+    counted = np.array([p.key != "weights" and not p.season for p in layout.parameters])
+    counted &= ~layout.shared | (s.panel is None)
     return {
         "weight": place[layout.weight],
         "log_odds": place[layout.weight_slopes],
@@ -143,7 +142,7 @@ def describe_components(layout: Layout, place: Indices, fixed: tuple[int, ...]) 
         "variances": place[layout.sigma2],
         "members": place[members],  # exchangeable components list theirs in the same order
         "kind": kind,  # equal for exchangeable components
-        "own_count": np.array(per_term),
+        "own_count": np.array([counted[positions].sum() for positions in own]),
         "arch_order": np.array([*s.arch, 0][: s.components]),
         "feedback_order": np.array([*s.feedback, 0][: s.components]),
         "law_kind": np.array([s.law_of(k).kind for k in range(s.components)]),

@@ -20,9 +20,18 @@ from mixfast.engine.settings import (
 REACHED, ENDED, ITERATIONS, LOG_COLUMNS = range(4)
 
 # Maxima closer than this are the same one, and the first start to reach it keeps it.
-_SAME = 1e-6
+SAME = 1e-6
 _DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = 4, 3, 12, 10.0, 6.0
 _KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, k.START_SPROUT)
+
+
+@inner
+def judge_end(problem: int, point: Floats, status: int) -> int:
+    """The status of a climb that ended at `point`."""
+    verdict = k.soundness(problem, point)
+    if verdict == k.HOPELESS or (verdict == k.UNSOUND and status == CONVERGED):
+        return DEGENERATE
+    return BOUNDARY if status == CONVERGED and k.touches_bound(problem, point) else status
 
 
 @inner
@@ -107,15 +116,12 @@ def search(
                 problem, points, terms, k.HESSIAN, settings.tol, budget, give_up
             )
         abandoned, verdict = status == DEGENERATE, k.soundness(problem, point)
-        if verdict == k.HOPELESS or (verdict == k.UNSOUND and status == CONVERGED):
-            status = DEGENERATE
-        elif status == CONVERGED and k.touches_bound(problem, point):
-            status = BOUNDARY
+        status = judge_end(problem, point, status)
         # Failing a sound maximum, a finite one is more use than a spike.
         rank = k.HOPELESS - verdict
-        height = point[k.OBJECTIVE] - (_SAME if status != MAX_ITER else 2 * _SAME)
+        height = point[k.OBJECTIVE] - (SAME if status != MAX_ITER else 2 * SAME)
         if best_status == MAX_ITER and status != MAX_ITER:
-            height += 3 * _SAME
+            height += 3 * SAME
         blended = winner >= 0 and k.cross_seasons(problem, best, point, points[SPARE]) != 0
         if finishing or rank > best_rank or (rank == best_rank and height > best[k.OBJECTIVE]):
             k.copy_point(problem, point, best)

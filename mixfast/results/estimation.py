@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from mixfast import _kernels
 from mixfast.engine.fitting import NO_ERRORS, NO_TRACE, fit_series
+from mixfast.engine.layout import Layout, layout_of
+from mixfast.engine.panel_fitting import fit_panel
 from mixfast.engine.problem import new_problem
 from mixfast.engine.search import LOG_COLUMNS
 from mixfast.engine.settings import (
@@ -42,22 +44,20 @@ def estimate(
     values = np.empty(inits.shape[1:])
     log = np.empty((len(inits) + 1 + (settings.starts or MOST_AUTO_STARTS), LOG_COLUMNS))
     traces = np.empty((2, settings.max_iter + 1)) if settings.em else NO_TRACE
-    status, loglik, iterations, terms, starts = fit_series(
-        problem.handle,
-        o.y,
-        o.regressors,
-        0,
-        len(o.y),
-        o.first_season,
-        inits.reshape(len(inits), values.size),
-        settings,
-        values[0],
-        NO_ERRORS,
-        log,
-        traces,
-    )
+    if structure.panel:
+        series = np.empty((len(values), 1 + structure.components))
+        ended = fit_panel(
+            problem.handle, o.y, o.offsets, inits, settings, values, values[:0], series, log, traces
+        )
+    else:
+        series, given = None, inits.reshape(len(inits), values.size)
+        ended = fit_series(
+            problem.handle, o.y, o.regressors, 0, len(o.y), o.first_season, given, settings,
+            values[0], NO_ERRORS, log, traces,
+        )  # fmt: skip
+    status, loglik, iterations, terms, starts = ended
     if status == TOO_SHORT:
-        raise ValueError(_why_too_short(model, problem, o, settings.presample))
+        raise ValueError(_why_too_short(model, problem, o, iterations, settings.presample))
     if status == NO_MEMORY:
         raise MemoryError(f"there is no memory to fit a series of {len(o.y):,} values")
     if status == NOT_FINITE or not np.isfinite(values).all():
@@ -66,16 +66,34 @@ def estimate(
             "init or fixed values suit them"
         )
     trace = traces[0, : iterations + 1].copy() if settings.em else None
-    outcome = Outcome(STATUS_NAMES[status], loglik, terms, iterations, log[:starts].copy(), trace)
+    if series is not None and not len(inits):
+        _sort_panel_components(layout_of(structure), options, values, series)
+    name = STATUS_NAMES[status]
+    outcome = Outcome(name, loglik, terms, iterations, log[:starts].copy(), trace, series)
     return Fit(Process(model, structure, values, o.ids), o, options, outcome)
 
 
+def _sort_panel_components(
+    layout: Layout, options: Options, values: NDArray[np.float64], series: NDArray[np.float64]
+) -> None:
+    """List the series' own components by falling weight, in place. The shared one stays last."""
+    for group in map(np.array, () if options.restrictions.fixed else layout.exchangeable):
+        order = np.argsort(-values[:, layout.weight[group]], axis=1, kind="stable")
+        rows, members = (
+            np.arange(len(values))[:, None],
+            np.array(list(map(layout.of_component, group))),
+        )
+        values[:, members] = values[rows[..., None], members[order]]
+        series[:, 1 + group] = series[rows, 1 + group[order]]
+
+
 def _why_too_short(
-    model: Model, problem: _kernels.Problem, observations: Observations, presample: int
+    model: Model, problem: _kernels.Problem, observations: Observations, j: int, presample: int
 ) -> str:
     season, terms, needed = _kernels.shortage(problem)
-    values = int(np.isfinite(observations.y).sum())
+    values = int(np.isfinite(observations.y[slice(*observations.offsets[j : j + 2])]).sum())
     what = f"season {season + 1}" if model._structure.period > 1 else "the series"
+    what = what if observations.ids is None else f"series {observations.ids[j]!r}"
     return (
         f"{what} is too short for {model!r}: it needs {needed} terms, but the {values:,} values "
         f"give it {terms} after a presample of {presample}. Use fewer components or lags"

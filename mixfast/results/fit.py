@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
     n_iter: int
     log: Floats = np.empty((0, 3))  # a row per start: log-likelihood, status code, iterations
     trace: Floats | None = None
-    floors: Floats | None = None  # a panel's variance floors, (series, components)
+    series: Floats | None = None  # a panel's: per series its status code, then its variance floors
 
 
 class Fit:
@@ -121,6 +121,15 @@ class Fit:
         status = np.array(STATUS_NAMES)[ended.astype(int)]
         table = {"loglik": reached, "status": status, "n_iter": iterations.astype(int)}
         return pd.DataFrame(table).rename_axis("start")
+
+    @property
+    def series_status(self) -> pd.Series:
+        """A panel's status series by series. A degenerate one has its variances held by a floor."""
+        if self._outcome.series is None:
+            raise AttributeError("only a panel's fit has a status per series")
+        status = np.array(STATUS_NAMES)[self._outcome.series[:, 0].astype(int)]
+        ids = pd.Index(self.process._ids or (), name="series", tupleize_cols=False)
+        return pd.Series(status, ids, name="status")
 
     @property
     def notes(self) -> list[str]:

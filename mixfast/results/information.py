@@ -39,9 +39,16 @@ class Information:
     def __init__(self, fit: Fit) -> None:
         self._fit, self._layout = fit, fit.process._layout
         problem = new_problem(fit.process._structure, fit._options.restrictions)
-        next(each_series(problem, fit._observations, fit._presample))
-        parts = _kernels.covariance_at(problem, fit.process._values[0])
-        self._inverse, self._jacobian, flags = (part[None] for part in parts)
+        seen, values, series = fit._observations, fit.process._values, fit._outcome.series
+        if series is None:
+            next(each_series(problem, seen, fit._presample))
+            parts = tuple(part[None] for part in _kernels.covariance_at(problem, values[0]))
+        else:
+            floors = series[:, 1:].copy()
+            parts = _kernels.panel_covariance(
+                problem, seen.y, seen.offsets, fit._presample, values, floors
+            )
+        self._inverse, self._jacobian, flags = parts
         self.flags = flags.astype(np.int64)
 
     @cached_property

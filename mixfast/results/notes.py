@@ -31,6 +31,12 @@ def notes_on(fit: Fit) -> list[str]:
     ):
         if (flags == flag).any():
             notes.append(sentence.format(_some(list(flags.index[flags == flag]))))
+    if fit.process._structure.panel:
+        status = fit.series_status
+        for state, what in (("degenerate", "no sound maximum"), ("max_iter", "not converged")):
+            names = [str(name) for name in status.index[status == state]]
+            if names:
+                notes.append(f"Series with {what} (see `series_status`): {_some(names)}.")
     if fit.process._structure.logistic and separated(fit):
         notes.append(
             "The logistic weights separate the components perfectly, so their coefficients have no "
