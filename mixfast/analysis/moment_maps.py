@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -166,7 +167,7 @@ class MomentMaps:
             gaps = [one, mean - centres[..., :1] * one]
             for _ in range(basis.top - 1):
                 gaps.append(times(gaps[-1], gaps[1]))
-            for power, j in zip(*np.tril_indices(basis.top + 1), strict=True):
+            for j, power in combinations_with_replacement(range(basis.top + 1), 2):
                 term = math.comb(power, j) * times(gaps[power - j], noise[j])
                 powers[power] += weights[:, k, None, None] * term
         return _extended(basis, powers, updates)

@@ -16,6 +16,8 @@ from mixfast.checks import one_of, probability
 from mixfast.engine.problem import initial_level
 from mixfast.engine.settings import STATUS_NAMES
 from mixfast.results import criteria, likelihood
+from mixfast.results.forecast import Forecast
+from mixfast.results.forecasting import forecast_from
 from mixfast.results.information import Information
 from mixfast.results.notes import notes_on
 from mixfast.results.observations import Observations
@@ -201,6 +203,31 @@ class Fit:
         values = residuals(self.process, self._history, kind, seed, self._presample, self._initial)
         terms = ~np.isnan(values)
         return pd.Series(values[terms], likelihood.time_index(self._history)[terms], name=kind)
+
+    def forecast(
+        self,
+        h: int,
+        method: str = "auto",
+        seed: Any = 0,
+        *,
+        exog: Any = None,
+        weight_exog: Any = None,
+    ) -> Forecast:
+        """The distributions of the next h values. `exog` and `weight_exog` hold future values.
+
+        The methods are "auto", "exact", "simulate" and "naive", which plugs in point forecasts.
+        """
+        return forecast_from(
+            self.process,
+            self._history,
+            h,
+            method=method,
+            seed=seed,
+            exog=exog,
+            weight_exog=weight_exog,
+            presample=self._presample,
+            initial=self._initial,
+        )
 
     def update(self, new_y: Any, *, exog: Any = None, weight_exog: Any = None) -> Fit:
         """A fit that forecasts from after `new_y`, with the same estimates, errors and criteria."""

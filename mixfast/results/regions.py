@@ -52,8 +52,9 @@ def modes(laws: Distributions, counts: bool) -> list[Floats]:
     low = np.array([row[np.maximum(row.searchsorted(at) - 1, 0)] for row, at in rows])
     high = np.array([row.take(row.searchsorted(at, "right"), mode="clip") for row, at in rows])
     for _ in range(_REFINEMENTS):
-        trials = np.linspace(low, high, 9, axis=2)
-        trials = np.round(trials) if counts else trials
+        trials: Floats = np.linspace(low, high, 9, axis=2, dtype=np.float64)
+        if counts:
+            np.round(trials, out=trials)
         heights = laws.evaluate("pdf", trials.reshape(len(x), -1)).reshape(trials.shape)
         best = np.take_along_axis(trials, heights.argmax(axis=2)[..., None], 2)[..., 0]
         reach = (high - low) / 8

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mixfast import _kernels
 from mixfast.checks import one_of, seed_of, whole_number
+from mixfast.engine.problem import initial_level
 from mixfast.engine.recursion import recursion_table
 
 if TYPE_CHECKING:
@@ -76,13 +77,11 @@ def start_up(
 ) -> tuple[int, float]:
     """The presample and the level before the first term; by default, those of a fit to the data."""
     s = process._structure
-    if initial is None and max(s.feedback):
-        from mixfast.engine.problem import initial_level
-
-        initial = initial_level(s, observations.y, presample or 0)
-    if presample is not None:
-        presample = whole_number("presample", presample, s.presample, 2**62)
-    return s.presample if presample is None else presample, 1.0 if initial is None else initial
+    presample = s.presample if presample is None else presample
+    presample = whole_number("presample", presample, s.presample, 2**62)
+    if initial is None:
+        initial = initial_level(s, observations.y, presample) if max(s.feedback) else 1.0
+    return presample, max(initial, 1e-300)
 
 
 def one_step(

@@ -8,6 +8,7 @@ from reference.predictive import PROCESSES, mixture_cdf, one_step, regressors
 from scipy import integrate, stats
 
 import mixfast as mf
+from mixfast.engine.problem import initial_level
 from mixfast.results.forecasting import forecast_from
 from mixfast.results.observe import observe
 
@@ -269,3 +270,15 @@ def test_a_variance_that_does_not_exist_is_said():
 def test_bad_requests(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("name", ["periodic arch", "garch t", "negbin zero", "log link"])
+def test_one_step_densities_multiply_to_the_likelihood(name):
+    process, s = PROCESSES[name], PROCESSES[name]._structure
+    x = regressors(process, 25)
+    y = process.simulate(25, seed=2, **x).astype(float)
+    initial, total = initial_level(s, y, s.presample), 0
+    for t in range(s.presample, len(y)):
+        seen, future = observe(y[:t], s, **split(x, slice(t))), split(x, slice(t, t + 1))
+        total += np.log(forecast_from(process, seen, 1, initial=initial, **future).pdf(y[t]).item())
+    assert total == pytest.approx(process.loglik(y, **x), abs=1e-8)
