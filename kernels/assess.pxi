@@ -39,6 +39,7 @@ cdef int64_t _record_responsibilities(
         return 0
     if not keep_responsibilities(p):
         return 0
+    memset(p.series.tau, 0, p.plan.components * count * sizeof(double))  # gaps have no terms
     to_internal(p, values, point)
     p.series.tau_mode = TAU_RECORD
     evaluate(p, point, LEVEL_VALUE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -14,10 +15,12 @@ from mixfast.analysis.statistics import Array
 from mixfast.checks import real_number, whole_number
 from mixfast.engine.structure import Structure
 from mixfast.results.calendar import Calendar
+from mixfast.results.forecast import Forecast
 from mixfast.results.observations import Observations
 from mixfast.results.observe import extend, observe
 
 FORMAT_VERSION = 1
+_LARGEST = 1e300
 ANY_SERIES = Structure((0,), (0,), (0,))
 
 
@@ -63,6 +66,8 @@ class Transformed:
                 "the series has a gap among its last values, so its differences cannot be "
                 "summed up again: fill the gap, or end the series before it"
             )
+        if isinstance(future, Forecast):
+            return self._invert_forecast(future)
         try:
             paths = np.array(future, dtype=float)
         except (TypeError, ValueError):
@@ -81,19 +86,41 @@ class Transformed:
             )
         return self._backward(paths)
 
-    def _backward(self, paths: Array) -> Array:
+    def _invert_forecast(self, forecast: Forecast) -> Forecast:
+        if isinstance(forecast.index, pd.MultiIndex):
+            raise ValueError("this is a panel's forecast, but the transform is of one series")
+        self._check_follows(forecast.index)
+        if not self._steps:
+            return forecast
+        if forecast._power_tails and any(step.name in LOGS for step in self._steps):
+            warnings.warn(
+                "with t or slash innovations on logs, the mean and variance do not exist on the "
+                "original scale, and those shown are of the simulated paths only: use the median "
+                "and the intervals",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return forecast._transformed(self._capped, self._calendar.labels(self._end, len(forecast)))
+
+    def _undone(self, paths: Array) -> Array:
         with np.errstate(over="ignore"):
             for step in reversed(self._steps):
                 paths = step.backward(paths)
+        return paths
+
+    def _capped(self, paths: Array) -> Array:
+        """One wild path among thousands must not cost a forecast its quantiles."""
+        return np.clip(self._undone(paths), -_LARGEST, _LARGEST)
+
+    def _backward(self, paths: Array) -> Array:
+        paths = self._undone(paths)
         if np.isinf(paths).any():
-            raise ValueError(
-                f"undoing {self.steps!r} overflows: the paths are too wild for this transform. "
-                "Shorten the horizon or use a law with lighter tails"
-            )
+            raise ValueError(f"undoing {self.steps!r} overflows: these paths are too large")
         return paths
 
     def _check_follows(self, index: pd.Index) -> None:
         expected = self._calendar.labels(self._end, 1)[0]
+        # Values that were fitted without their index count from their own start.
         if self._calendar.dated and index.dtype.kind != "i" and index[0] != expected:
             raise ValueError(
                 f"these values start at {index[0]}, but the transformed series goes on at "

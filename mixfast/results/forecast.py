@@ -58,10 +58,12 @@ class Forecast:
         counts: bool,
         method: str,
         name: Any = None,
+        power_tails: bool = False,
     ) -> None:
         self.index, self.method = index, method
         self._steps, self._totals, self._draw = steps, totals, draw
         self._horizon, self._counts, self._name = horizon, counts, name
+        self._power_tails = power_tails  # then its exponential has no mean
 
     def __len__(self) -> int:
         return len(self.index)
@@ -178,6 +180,7 @@ class Forecast:
             counts=self._counts,
             method=self.method,
             name=self._name,
+            power_tails=self._power_tails,
         )
 
     def to_frame(self, levels: float | Sequence[float] = (0.8, 0.95)) -> pd.DataFrame:

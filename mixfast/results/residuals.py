@@ -127,12 +127,19 @@ def residuals(
         return (y - laws.mean) / np.sqrt(laws.variance)
     tails = laws.log_tails(y)
     if process._structure.counts:
-        share = np.empty(len(y))
-        _kernels.fill_jitter(seed_of(seed), share)
-        with np.errstate(invalid="ignore"):
-            tails = np.logaddexp(np.log(share) + tails, np.log1p(-share) + laws.log_tails(y - 1))
-    if kind == "pit":
-        return np.exp(tails[0])
+        tails = randomised(tails, laws.log_tails(y - 1), seed_of(seed))
+    return np.exp(tails[0]) if kind == "pit" else normal_scores(tails)
+
+
+def randomised(tails: Floats, tails_before: Floats, seed: int) -> Floats:
+    """The log tails at a uniform point of each count's own jump in the distribution function."""
+    share = np.empty(tails.shape[1:])
+    _kernels.fill_jitter(seed, share.reshape(-1))
+    with np.errstate(invalid="ignore"):
+        return np.logaddexp(np.log(share) + tails, np.log1p(-share) + tails_before)
+
+
+def normal_scores(tails: Floats) -> Floats:
     from scipy.special import ndtri_exp
 
     return np.where(tails[0] < tails[1], 1, -1) * ndtri_exp(tails.min(axis=0))

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import signal, stats
 
 import mixfast as mf
 
@@ -136,3 +136,25 @@ def test_prepare_shows_its_evidence():
 )
 def test_prepare_takes_series_without_noise(y):
     assert np.isfinite(mf.prepare(y, period=4).series).all()
+
+
+def test_a_forecast_comes_back_in_prices():
+    y = prices()
+    made = mf.transform(y, "log,diff")
+    walk = mf.MAR(0).with_params(weights=[1], const=[0.01], sigma2=[0.01])
+    forecast = made.invert(walk.forecast(made.series, 6))
+    steps = np.arange(1, 7)
+    exact = stats.lognorm(0.1 * np.sqrt(steps), scale=y.iloc[-1] * np.exp(0.01 * steps))
+    assert forecast.index[0] == pd.Timestamp("2011-03-01")
+    assert_allclose(forecast.mean, exact.mean(), rtol=0.005)
+    assert_allclose(forecast.interval(0.9).T, exact.interval(0.9), rtol=0.01)
+    with pytest.raises(ValueError, match="goes on at"):
+        made.invert(walk.forecast(made.series[:-1], 6))
+
+
+def test_prices_of_a_heavy_tailed_log_have_quantiles_but_no_mean():
+    made = mf.transform(prices(), "log")
+    wild = mf.MAR(0, innovations="t").with_params(weights=[1], const=[0], sigma2=[1], nu=1.1)
+    with pytest.warns(RuntimeWarning, match="do not exist"):
+        forecast = made.invert(wild.forecast(made.series, 2))
+    assert_allclose(forecast.quantile(0.75), np.exp(stats.t.ppf(0.75, 1.1)), rtol=0.05)
