@@ -33,7 +33,7 @@ from mixfast.results.options import Options, read_options
 from mixfast.results.process import Process
 
 FORMAT, VERSION = "mixfast fit", 1
-_KEYS = "model status loglik nobs n_iter params options starts trace floors transforms data"
+_KEYS = "model status loglik nobs n_iter params options starts trace panel transforms data"
 _STATUSES = STATUS_NAMES[:4]
 
 
@@ -49,7 +49,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         "options": plain(_options_to_json(fit)),
         "starts": plain(fit.starts.to_dict("list")),
         "trace": plain(outcome.trace),
-        "floors": plain(outcome.floors),
+        "panel": None if outcome.series is None else _panel_to_json(outcome.series),
         "transforms": plain([transform.to_dict() for transform in transforms]),
         "data": _data_to_json(fit._history, np.diff(fit._observations.offsets)),
     }
@@ -88,7 +88,7 @@ def _read_fit(saved: dict[str, Any], name: str) -> Fit:
         values = layout.unflatten(np.array([real_number(k, saved["params"][k]) for k in labels]))
         values = np.resize(values, (len(history.calendars), layout.size))
         check_values(layout, values)
-        outcome = _outcome_from_json(saved, len(fitted.y), (len(values), structure.components))
+        outcome = _outcome_from_json(saved, structure, fitted)
         fit = Fit(Process(model, structure, values, history.ids), fitted, options, outcome, history)
         transforms = [Transformed.from_dict(one) for one in saved["transforms"]]
         if len(transforms) not in (0, len(values)):
@@ -131,21 +131,33 @@ def _options_from_json(saved: dict[str, Any], structure: Structure) -> Options:
     return read_options(structure, **saved)
 
 
-def _outcome_from_json(saved: dict[str, Any], length: int, shape: tuple[int, int]) -> Outcome:
-    starts, trace, floors = saved["starts"], saved["trace"], saved["floors"]
-    ended = [STATUS_NAMES.index(one_of("status", name, STATUS_NAMES)) for name in starts["status"]]
+def _panel_to_json(series: NDArray[np.float64]) -> dict[str, Any]:
+    status = [STATUS_NAMES[int(code)] for code in series[:, 0]]
+    return {"status": status, "floors": plain(series[:, 1:])}
+
+
+def _status_codes(names: list[str]) -> list[int]:
+    return [STATUS_NAMES.index(one_of("status", name, STATUS_NAMES)) for name in names]
+
+
+def _outcome_from_json(saved: dict[str, Any], structure: Structure, data: Observations) -> Outcome:
+    starts, trace, series = saved["starts"], saved["trace"], None
     iterations = [whole_number("n_iter", count, 0, 2**53) for count in starts["n_iter"]]
-    log = np.array([_floats("starts", starts["loglik"], -np.inf), ended, iterations], np.float64)
-    if floors is not None:
-        floors = np.array([_floats("floors", row) for row in floors]).reshape(shape)
+    reached = _floats("starts", starts["loglik"], -np.inf)
+    log = np.array([reached, _status_codes(starts["status"]), iterations], np.float64)
+    if data.ids is not None:
+        floors = [_floats("floors", row) for row in saved["panel"]["floors"]]
+        series = np.column_stack([_status_codes(saved["panel"]["status"]), floors])
+        if series.shape != (len(data.ids), 1 + structure.components):
+            raise ValueError("its variance floors do not suit its series")
     return Outcome(
         one_of("status", saved["status"], _STATUSES),
         real_number("loglik", saved["loglik"]),
-        whole_number("nobs", saved["nobs"], 1, length),
+        whole_number("nobs", saved["nobs"], 1, len(data.y)),
         whole_number("n_iter", saved["n_iter"]),
         log.T.copy(),
         None if trace is None else _floats("trace", trace),
-        floors,
+        series,
     )
 
 
