@@ -16,6 +16,7 @@ _HOMES = {
     "MINGARCH": "models.mingarch",
     "PanelMAR": "models.panel",
     "Process": "results.process",
+    "Study": "runs.study_result",
     "Transformed": "analysis.transforms",
     "datasets": "datasets",
     "grid": "analysis.candidates",
@@ -26,6 +27,7 @@ _HOMES = {
     "read_table": "io.tables",
     "select": "analysis.selection",
     "show_config": "config",
+    "study": "runs.study",
     "transform": "analysis.transforms",
 }
 __all__ = sorted(_HOMES)
@@ -51,6 +53,8 @@ if TYPE_CHECKING:
     from mixfast.results.forecast import Forecast as Forecast
     from mixfast.results.process import Process as Process
     from mixfast.results.simulation import ExplosionError as ExplosionError
+    from mixfast.runs.study import study as study
+    from mixfast.runs.study_result import Study as Study
 
 
 def __getattr__(name: str) -> Any:

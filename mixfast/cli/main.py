@@ -18,6 +18,8 @@ _COMMANDS = {
     "fit": "Fit a model to a series or a panel in a file.",
     "forecast": "Forecast from a saved fit.",
     "simulate": "Draw series from a model with given parameters, or from a saved fit.",
+    "study": "Run a simulation study from a design file.",
+    "reproduce": "Rerun published simulation tables beside the printed cells.",
 }
 
 

@@ -5,13 +5,14 @@ replication `first + i` of `Process.simulate`, so no result depends on how the r
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mixfast.engine.fitting import fit_series
 from mixfast.engine.jit import entry
+from mixfast.engine.panel_fitting import fit_panel
 from mixfast.engine.problem import Restrictions, new_problem
 from mixfast.engine.recursion import recursion_table
 from mixfast.engine.search import LOG_COLUMNS
@@ -39,7 +40,7 @@ class Refits(NamedTuple):
     loglik: Floats
     iterations: Indices
     values: Floats  # (rows, series, size)
-    errors: Floats  # the same, or (rows, series, 0)
+    errors: Floats  # the same, or empty
 
 
 def block_rows(lengths: Sequence[int]) -> int:
@@ -87,11 +88,16 @@ def refit_rows(
         np.full(rows, np.nan),
         np.zeros(rows, np.int64),
         np.full((rows, series, size), np.nan),
-        np.full((rows, series, size * with_errors), np.nan),
+        np.full((rows, series * (with_errors or not structure.panel), size * with_errors), np.nan),
     )
     problem = new_problem(structure, restrictions)
-    starts = _own(inits[:, 0])
-    _refit(problem.handle, samples.y, _own(regressors), first_season, starts, settings, out)
+    if structure.panel:
+        series_out = np.empty((series, 1 + structure.components))
+        y, offsets = samples.y, samples.offsets
+        _refit_panels(problem.handle, y, offsets, _own(inits), settings, series_out, out)
+    else:
+        starts = _own(inits[:, 0])
+        _refit(problem.handle, samples.y, _own(regressors), first_season, starts, settings, out)
     if (out.status == NO_MEMORY).any():
         raise MemoryError(f"there is no memory to fit a series of {samples.y.shape[1]:,} values")
     lost = (out.status <= DEGENERATE) & ~np.isfinite(out.values).all(axis=(1, 2))
@@ -102,7 +108,7 @@ def refit_rows(
 
 def _own(array: Floats) -> Floats:
     """Numba would compile again for the read-only arrays that Dask hands its workers."""
-    return np.require(array, np.float64, "CW")
+    return np.require(array, np.float64, ["C", "W"])
 
 
 @entry
@@ -146,7 +152,7 @@ def _refit(
 ) -> None:
     log = np.empty((len(inits) + 1 + (settings.starts or MOST_AUTO_STARTS), LOG_COLUMNS))
     traces = np.empty((2, 0))
-    start = np.int64(0)  # a literal 0 would compile the fit a second time
+    start: Any = np.int64(0)  # a literal 0 would compile the fit a second time
     for i in range(len(y)):
         if not np.isnan(y[i, 0]):
             values, errors, end = out.values[i, 0], out.errors[i, 0], y.shape[1]
@@ -154,3 +160,22 @@ def _refit(
                 problem, y[i], regressors, start, end, season, inits, settings, values, errors,
                 log, traces,
             )  # fmt: skip
+
+
+@entry
+def _refit_panels(
+    problem: int,
+    y: Floats,
+    offsets: Indices,
+    inits: Floats,
+    settings: Settings,
+    series: Floats,
+    out: Refits,
+) -> None:
+    log, traces = np.empty((0, LOG_COLUMNS)), np.empty((2, 0))
+    for i in range(len(y)):
+        if not np.isnan(y[i, 0]):
+            values, errors = out.values[i], out.errors[i]
+            out.status[i], out.loglik[i], out.iterations[i], _, _ = fit_panel(
+                problem, y[i], offsets, inits, settings, values, errors, series, log, traces
+            )

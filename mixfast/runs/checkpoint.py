@@ -1,5 +1,6 @@
 """Finished chunks of a run, kept in SQLite. docs/studies.md describes the format."""
 
+import errno
 import io
 import json
 import os
@@ -26,12 +27,12 @@ _TABLES = (
     "crc32 INTEGER NOT NULL, arrays BLOB NOT NULL, UNIQUE (stream, start))",
 )
 _DISK_FAULTS = {
-    sqlite3.SQLITE_FULL,
-    sqlite3.SQLITE_IOERR,
-    sqlite3.SQLITE_CANTOPEN,
-    sqlite3.SQLITE_READONLY,
-    sqlite3.SQLITE_PERM,
-    sqlite3.SQLITE_BUSY,
+    sqlite3.SQLITE_FULL: errno.ENOSPC,
+    sqlite3.SQLITE_IOERR: errno.EIO,
+    sqlite3.SQLITE_CANTOPEN: errno.EACCES,
+    sqlite3.SQLITE_READONLY: errno.EACCES,
+    sqlite3.SQLITE_PERM: errno.EACCES,
+    sqlite3.SQLITE_BUSY: errno.EBUSY,
 }
 _START_AGAIN = "delete it, or give another path, to start again"
 
@@ -144,8 +145,9 @@ class Checkpoint:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in _DISK_FAULTS:
                 raise OSError(
+                    _DISK_FAULTS[code],
                     f"cannot write the checkpoint {self.path} ({error}). What it holds is safe: "
-                    "make room or fix the cause, then run the same command to resume"
+                    "make room or fix the cause, then run the same command to resume",
                 ) from None
             if code == sqlite3.SQLITE_NOTADB:
                 raise ValueError(

@@ -227,7 +227,7 @@ def test_a_broken_run_resumes(tmp_path, ending):
         finally:
             child.kill()
     assert child.returncode != 0
-    assert ending != "full" or "OSError: cannot write the checkpoint" in errors
+    assert ending != "full" or "cannot write the checkpoint" in errors
     assert 50 <= run(5000, design={}, checkpoint=path).resumed < 5000
 
 

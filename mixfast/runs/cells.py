@@ -1,0 +1,95 @@
+"""Collecting a study's chunks: a cell for each sample size and model."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast.engine import tally as t
+from mixfast.engine.layout import layout_of
+from mixfast.engine.replication import EXPLODED
+from mixfast.engine.settings import BOUNDARY
+from mixfast.results.criteria import free_parameters
+from mixfast.results.process import Process
+from mixfast.runs.checkpoint import Arrays
+from mixfast.runs.design import Design, Fitted
+from mixfast.runs.replicate import ENTROPY, LOGLIK, RMSEP
+
+Floats = NDArray[np.float64]
+
+CRITERIA = ("aic", "bic", "icl")
+
+
+class Cell:
+    """Running tallies and, with `keep`, every replication's row."""
+
+    def __init__(self, design: Design, n: int, fitted: Fitted, keep: bool) -> None:
+        self.n, self.fitted = n, fitted
+        count, rows = len(fitted.labels), design.reps * keep
+        self.endings = np.zeros(EXPLODED + 1, np.int64)
+        self.parameters = np.zeros((count, t.MEASURES, t.FIELDS))
+        self.predictions = np.zeros((2, t.FIELDS))
+        self.statistics: dict[str, Floats] = {}
+        self.status, self.loglik = np.empty(rows, np.int8), np.empty(rows)
+        self.values, self.errors = np.empty((rows, count)), np.empty((rows, count))
+        self.own: dict[str, Floats] = {}  # the user's statistics
+        self._z = NormalDist().inv_cdf(0.5 + design.level / 2)
+
+    def add(self, start: int, stop: int, arrays: Arrays) -> None:
+        status, values, errors, scores = (
+            np.require(arrays[name], requirements=["C", "W"])
+            for name in ("status", "values", "errors", "scores")
+        )
+        used = status <= BOUNDARY
+        self.endings += np.bincount(status, minlength=len(self.endings))
+        t.add_estimates(self.parameters, used, values, errors, self.fitted.true, self._z)
+        t.add_columns(self.predictions, used, scores[:, RMSEP:].copy())
+        if len(self.status):
+            self.status[start:stop], self.loglik[start:stop] = status, scores[:, LOGLIK]
+            self.values[start:stop], self.errors[start:stop] = values, errors
+        for key, column in arrays.items():
+            if (name := key.removeprefix("statistic.")) == key:
+                continue
+            if name not in self.statistics:
+                self.statistics[name] = np.zeros((1, t.FIELDS))
+                self.own[name] = np.full(len(self.status), np.nan)
+            t.add_columns(self.statistics[name], used, column[:, None].copy())
+            if len(self.status):
+                self.own[name][start:stop] = column
+
+
+class Size:
+    """The cells of one sample size, and how often each criterion chose each model."""
+
+    def __init__(self, design: Design, n: int, keep: bool) -> None:
+        self.cells = [Cell(design, n, fitted, keep) for fitted in design.models]
+        self.wins = np.zeros((len(CRITERIA), len(self.cells)), np.int64)
+        lengths = design.sizes[n]
+        terms = sum(lengths) - len(lengths) * design.models[0].options.settings.presample
+        free = np.array([_free_parameters(fitted, len(lengths)) for fitted in design.models])
+        self._charges = np.outer([2.0, math.log(terms), math.log(terms)], free)
+
+    def add(self, start: int, stop: int, arrays: Arrays) -> None:
+        parts: list[Arrays] = [{} for _ in self.cells]
+        for key, array in arrays.items():
+            number, _, name = key.partition(".")
+            parts[int(number)][name] = array
+        for cell, part in zip(self.cells, parts, strict=True):
+            cell.add(start, stop, part)
+        if len(parts) == 1:
+            self.wins[:] = self.cells[0].endings[: BOUNDARY + 1].sum()
+            return
+        scores = np.stack([part["scores"] for part in parts], axis=1)
+        sound = np.stack([part["status"] <= BOUNDARY for part in parts], axis=1)
+        for wins, charge, name in zip(self.wins, self._charges, CRITERIA, strict=True):
+            values = charge - 2 * scores[..., LOGLIK]
+            values += 2 * scores[..., ENTROPY] if name == "icl" else 0
+            chosen = np.where(sound, values, np.inf).argmin(axis=1)
+            wins += np.bincount(chosen[sound.any(axis=1)], minlength=len(wins))
+
+
+def _free_parameters(fitted: Fitted, series: int) -> int:
+    values = np.zeros((series, layout_of(fitted.structure).size))
+    process = Process(fitted.model, fitted.structure, values)
+    return free_parameters(process, fitted.options.restrictions)

@@ -1,0 +1,285 @@
+"""A study's design: its arguments, checked once for Python calls and design files alike."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.checks import one_of, probability, seed_of, whole_number
+from mixfast.engine.layout import layout_of
+from mixfast.engine.problem import new_problem
+from mixfast.engine.recursion import default_burn
+from mixfast.engine.structure import Structure
+from mixfast.limits import MAX_BURN, MAX_CANDIDATES, MAX_REPLICATIONS, MAX_SAMPLE_SIZES
+from mixfast.models.base import Model
+from mixfast.models.notation import as_model
+from mixfast.results.fit import Fit
+from mixfast.results.nesting import _embed
+from mixfast.results.options import Options, read_options
+from mixfast.results.process import Process
+from mixfast.results.regressors import read_regressors
+
+Floats = NDArray[np.float64]
+Columns = dict[str, Floats]
+
+OPTIONS = (
+    *("models", "starts", "seed", "level", "burn", "target", "statistic", "fixed"),
+    *("exog", "weight_exog", "method", "tol", "max_iter", "penalty"),
+)
+# A term of these kinds that the truth lacks is truly 0.
+_ZERO_IF_ABSENT = {"const", "ar", "alpha", "arch", "garch", "beta", "skew", "exog"}
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One of the models that each replication is fitted with."""
+
+    name: str
+    model: Model
+    structure: Structure
+    options: Options
+    inits: Floats  # (starts, series, size): the target, or none
+    labels: list[str]
+    true: Floats  # by label, NaN where the target says nothing
+    matched: bool  # whether its components take their labels from the target's
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    truth: Process | Callable[..., Any]
+    target: Process | None  # gives the true values, the labels and the start
+    sizes: dict[int, tuple[int, ...]]  # each series' length, under the longest
+    reps: int
+    models: tuple[Fitted, ...]
+    seed: int
+    level: float
+    burn: int
+    statistic: Callable[..., Any] | None
+    exog: Columns
+    weight_exog: Columns
+
+    def regressors(self, structure: Structure, count: int) -> Floats:
+        """A structure's regressors for `count` steps, with NaN past the last row given."""
+        columns = [self.exog[name] for name in structure.exog]
+        columns += [self.weight_exog[name] for name in structure.weight_exog]
+        rows = np.full((len(columns), count), np.nan)
+        for row, column in zip(rows, columns, strict=True):
+            row[: len(column)] = column[:count]
+        return rows
+
+
+def make_design(
+    truth: Any,
+    n: Any,
+    reps: Any,
+    *,
+    models: Any = None,
+    starts: Any = "truth",
+    seed: Any = 0,
+    level: Any = 0.95,
+    burn: Any = None,
+    target: Any = None,
+    statistic: Any = None,
+    fixed: Any = None,
+    exog: Any = None,
+    weight_exog: Any = None,
+    method: Any = "auto",
+    tol: Any = 1e-8,
+    max_iter: Any = None,
+    penalty: Any = 0.0,
+    at: Callable[[str], AbstractContextManager[None]] = lambda key: nullcontext(),
+) -> Design:
+    """Check the arguments of `study`. Each is checked inside `at(its name)`."""
+    truth, target = (each.process if isinstance(each, Fit) else each for each in (truth, target))
+    if not isinstance(truth, Process) and not callable(truth):
+        raise TypeError(
+            "truth must be a process, from model.with_params(...), or a function "
+            f"(n, rng) -> series, not {type(truth).__name__}"
+        )
+    if target is not None and not isinstance(target, Process):
+        raise TypeError(f"target must be a process, not {type(target).__name__}")
+    if statistic is not None and not callable(statistic):
+        raise TypeError(f"statistic must be a function (y, fit) -> number, not {statistic!r}")
+    process = truth if isinstance(truth, Process) else None
+    target = target or process
+    known = process or target
+    with at("models"):
+        models = _read_models(models, known)
+    with at("target"):
+        if process and target and (process._ids is None) != (target._ids is None):
+            raise ValueError("truth and target must both be panels, or neither")
+        if process and target and len(process._values) != len(target._values):
+            raise ValueError("truth and target must have the same number of series")
+    with at("n"):
+        sizes = _read_sizes(n, known)
+    with at("exog"):
+        exog = _read_columns("exog", exog, known, max(sizes))
+    with at("weight_exog"):
+        weight_exog = _read_columns("weight_exog", weight_exog, known, max(sizes))
+    with at("models"):
+        structures = [
+            m._with_regressors(tuple(exog), tuple(weight_exog) * (m._structure.components > 1))
+            for m in models
+        ]
+    with at("seed"):
+        seed = seed_of(seed)
+    with at("starts"):
+        if isinstance(starts, str):
+            one_of("starts, unless it is a number,", starts, ("truth", "auto"))
+    with at("fixed"):
+        if _is_list(fixed) and len(fixed) != len(models):
+            raise ValueError(f"fixed has {len(fixed)} entries: give one, or one for each model")
+    # A common presample makes the models' criteria count the same terms.
+    shared = {"seed": seed, "presample": max(structure.presample for structure in structures)}
+    fitted = []
+    for i, (model, structure) in enumerate(zip(models, structures, strict=True)):
+        inits = _start_at(target, structure, starts == "truth")
+        given = {
+            "starts": (len(inits) or "auto") if starts == "truth" else starts,
+            "fixed": fixed[i] if _is_list(fixed) else fixed,
+            **{"method": method, "tol": tol, "max_iter": max_iter, "penalty": penalty},
+        }
+        for key, value in given.items():
+            with at(key):
+                read_options(structure, **{key: value})
+        options = read_options(structure, **shared, **given)
+        fitted.append(_describe(model, structure, options, inits, target))
+    with at("models"):
+        for name, count in Counter(each.name for each in fitted).items():
+            if count > 1:
+                raise ValueError(f"models lists {name} twice")
+    with at("n"):
+        _check_lengths(sizes, fitted)
+    with at("reps"):
+        reps = whole_number("reps", reps, 1, MAX_REPLICATIONS)
+    with at("level"):
+        level = probability("level", level)
+    with at("burn"):
+        if process and burn is None:
+            burn = default_burn(process._structure, process._values)
+        elif not process and burn is not None:
+            raise ValueError("burn applies to a process: a generator runs its own burn-in")
+        burn = whole_number("burn", 0 if burn is None else burn, 0, MAX_BURN)
+    return Design(
+        truth, target, sizes, reps, tuple(fitted), seed, level, burn, statistic, exog, weight_exog
+    )
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
+
+
+def _read_models(given: Any, known: Process | None) -> list[Model]:
+    if given is None and known is None:
+        raise ValueError(
+            "a generator does not say what to fit: give models=, such as mf.MAR([1, 1])"
+        )
+    if given is None and known:
+        given = known.model
+    listed = given if _is_list(given) else [given]
+    whole_number("the number of models", len(listed), 1, MAX_CANDIDATES)
+    models = [as_model(model) for model in listed]
+    first = (known.model if known else models[0])._structure
+    for model in models:
+        s = model._structure
+        if s.panel and known is None:
+            raise ValueError("a generator of panels needs target=, a process with as many series")
+        if bool(s.panel) != bool(first.panel):
+            raise ValueError(
+                f"{model!r} cannot be fitted to {'a panel' if first.panel else 'one series'}"
+            )
+        if s.counts and known and not first.counts:
+            raise ValueError(f"{model!r} is for counts, but the truth is continuous")
+        if s.counts != models[0]._structure.counts:
+            raise ValueError("models for counts and for continuous data need separate studies")
+    return models
+
+
+def _read_sizes(given: Any, known: Process | None) -> dict[int, tuple[int, ...]]:
+    series = len(known._values) if known else 1
+    panel = bool(known and known._structure.panel)
+    listed = given if _is_list(given) else [given]
+    if panel and len(listed) == series and not any(map(_is_list, listed)):
+        listed = [listed]  # one length per series, as in simulate
+    whole_number("the number of sample sizes in n", len(listed), 1, MAX_SAMPLE_SIZES)
+    sizes: dict[int, tuple[int, ...]] = {}
+    for size in listed:
+        parts = size if panel and _is_list(size) else [size]
+        if len(parts) not in (1, series):
+            raise ValueError(f"n has {len(parts)} lengths, but the panel has {series} series")
+        lengths = tuple(whole_number("n", part, 1, 10**12) for part in parts)
+        if max(lengths) in sizes:
+            raise ValueError(f"n lists the size {max(lengths)} twice")
+        sizes[max(lengths)] = lengths * (series // len(lengths))
+    return sizes
+
+
+def _read_columns(key: str, given: Any, known: Process | None, longest: int) -> Columns:
+    first = next(iter(given.values()), ()) if isinstance(given, Mapping) else given
+    if given is not None and not hasattr(first, "__len__"):
+        raise TypeError(f"{key} must be a column or a table, with a row for each step")
+    length = 0 if given is None else len(first)
+    needed = getattr(known._structure, key) if known else ()
+    names, rows = read_regressors(key, given, needed, length, None)
+    for name, row in zip(names, rows, strict=True):
+        if length < longest:
+            raise ValueError(f"{key} has {length:,} rows, and n = {longest:,} needs as many")
+        if not np.isfinite(row).all():
+            step = int(np.argmin(np.isfinite(row)))
+            raise ValueError(f"{key} column {name!r} is {row[step]} in row {step + 1}")
+    return dict(zip(names, rows[:, : longest + 1], strict=True))
+
+
+def _comparable(fitted: Structure, true: Structure) -> bool:
+    """Whether a label means the same in both."""
+    keys = ("components", "counts", "log_link", "zero_inflated", "period")
+    return all(getattr(fitted, key) == getattr(true, key) for key in keys)
+
+
+def _start_at(target: Process | None, structure: Structure, wanted: bool) -> Floats:
+    """The target as a start, where the model has its components and law, and room for its terms."""
+    layout, series = layout_of(structure), len(target._values) if target else 1
+    if wanted and target and target._structure == structure:
+        return target._values[None].copy()
+    alike = target and _comparable(structure, target._structure)
+    if wanted and target and alike and structure.law == target._structure.law:
+        with suppress(ValueError):
+            return _embed(target, target._values, layout)[None]
+    return np.empty((0, series, layout.size))
+
+
+def _describe(
+    model: Model, structure: Structure, options: Options, inits: Floats, target: Process | None
+) -> Fitted:
+    layout = layout_of(structure)
+    labels = layout.labels(target._ids if target else None)
+    true = np.full(len(labels), np.nan)
+    comparable = target is not None and _comparable(structure, target._structure)
+    if target and comparable:
+        absent = [0.0 if p.key in _ZERO_IF_ABSENT else np.nan for p in layout.parameters]
+        defaults = layout.flatten(np.tile(absent, (len(target._values), 1)))
+        values = target.params.to_dict()
+        true = np.array([values.get(*pair) for pair in zip(labels, defaults, strict=True)])
+    names = dict(zip(np.flatnonzero(layout.shared).tolist(), labels, strict=False))
+    held = ", ".join(f"{names[at]}={value:.12g}" for at, value in options.restrictions.fixed)
+    name = f"{model!r} with {held}" if held else repr(model)
+    matched = comparable and bool(layout.exchangeable)
+    return Fitted(name, model, structure, options, inits, labels, true, matched)
+
+
+def _check_lengths(sizes: dict[int, tuple[int, ...]], models: list[Fitted]) -> None:
+    shortest = min(map(min, sizes.values()))
+    for fitted in models:
+        s, presample = fitted.structure, fitted.options.settings.presample
+        needed = presample + s.period * _kernels.shortage(new_problem(s))[2]
+        if shortest < needed:
+            raise ValueError(
+                f"n = {shortest} is too short for {fitted.name}, which needs {needed} values"
+            )
