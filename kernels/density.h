@@ -37,7 +37,6 @@ typedef struct {
     int64_t kind;
     double shape[MAX_SHAPES]; /* in channel order */
     double *memory;           /* law_memory(kind) doubles, 64-byte aligned and at first all zero */
-    const void *user;         /* LAW_USER only */
     double smoothing;         /* the width over which an own law's kinks are rounded, or 0 */
 } Law;
 

@@ -9,6 +9,7 @@ cdef extern from "own_law.h" nogil:
         double high[3]
         double unit[3]
 
+    const OwnLaw *own_law(int64_t kind)
     double own_log_integral "DISPATCH(own_log_integral)"(
         const Law *law, double start, double side, int64_t power)
 

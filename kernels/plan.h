@@ -53,7 +53,7 @@ typedef struct {
     double initial, unit;     /* where recursions start; the mean count */
     double *tau;              /* [component][length] */
     int64_t tau_mode, threads;
-    const void *user_law;
+    double smoothing; /* as in Law */
     Workspace *workspace;
 } Series;
 

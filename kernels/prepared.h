@@ -17,7 +17,7 @@ typedef struct {
 /* The start of every law's memory. Zeroed memory reads as LAW_NORMAL, and so as unprepared. */
 typedef struct {
     int64_t kind;
-    double shape[MAX_SHAPES], smoothing;
+    double shape[MAX_SHAPES];
     Shift shift;
 } Prepared;
 
@@ -61,6 +61,7 @@ typedef struct {
  * by shapes a and b, which count from 1 and leave 0 for none. */
 typedef struct {
     double shape[MAX_SHAPES], weight[PAIR(1 + MAX_SHAPES, 0)];
+    double mode; /* left at 0 for a law without kinks */
 } ShapeNode;
 
 #define OWN_TERMS 16

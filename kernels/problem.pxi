@@ -44,7 +44,7 @@ cdef extern from "plan.h" nogil:
         int64_t *runs
         double initial, unit
         double *tau
-        const void *user_law
+        double smoothing
         Workspace *workspace
 
     Workspace *new_workspace(const PassPlan *plan)

@@ -22,7 +22,9 @@ cdef inline int64_t _next_below(uint64_t *state, int64_t count) noexcept nogil:
 
 
 cdef inline double _next_between(uint64_t *state, double low, double high) noexcept nogil:
-    """Uniform on the log scale."""
+    """Uniform, on the log scale where the range is positive."""
+    if low <= 0:
+        return low + (high - low) * _next_uniform(state)
     return low * exp(_next_uniform(state) * log(high / low))
 
 
@@ -238,7 +240,7 @@ cdef void _add_dynamics(Problem p, double *theta, int64_t k, uint64_t *state) no
             theta[i] *= 1 - feedback - arch
         elif p.plan.role[i] == ROLE_SHAPE:
             low, high = p.plan.start_range[i, 0], p.plan.start_range[i, 1]
-            theta[i] = _next_between(state, low, high) if low > 0 else low + (high - low) * _next_uniform(state)
+            theta[i] = _next_between(state, low, high)
             if low < 0 and fabs(theta[i]) < 0.1 * (high - low):  # no skew is a stationary point
                 theta[i] += 0.1 * (high - low) * (1 if theta[i] > 0 else -1)
 

@@ -28,10 +28,9 @@ INLINE void normal(const DensityBlock *given, const int varying, const int deriv
 void VARIANT(prepare_law)(Law *law) {
     if (law->kind == LAW_NORMAL) return;
     Prepared *prepared = (Prepared *)law->memory;
-    if (prepared->kind == law->kind && prepared->smoothing == law->smoothing &&
-        !memcmp(prepared->shape, law->shape, sizeof law->shape))
+    if (prepared->kind == law->kind && !memcmp(prepared->shape, law->shape, sizeof law->shape))
         return;
-    prepared->kind = law->kind, prepared->smoothing = law->smoothing;
+    prepared->kind = law->kind;
     memcpy(prepared->shape, law->shape, sizeof law->shape);
     if (own_law(law->kind)) VARIANT(prepare_own)(law);
     switch (law->kind) {
@@ -65,6 +64,7 @@ void VARIANT(density)(Law *law, const DensityBlock *block) {
     default:
         if (!own_law(law->kind)) return VARIANT(count_density)(law, block);
         standard = VARIANT(own), shapes = own_law(law->kind)->shapes;
+        skewed = own_law(law->kind)->kinked;
     }
     VARIANT(location_scale)(law, block, standard, shapes, skewed);
 }

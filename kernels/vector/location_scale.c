@@ -43,6 +43,15 @@ INLINE void write_channels(const DensityBlock *b, int64_t start, int vectors, co
     }
 }
 
+/* A kink's curvature is all at one point, which no sample sees. These have the same expectation,
+ * and turn the observed information into the outer product of the scores. */
+static void use_outer_products(const DensityBlock *b, int channels) {
+    for (int a = 0; a < channels; a++)
+        for (int c = 0; c <= a; c++)
+            for (int64_t t = 0; t < b->rows; t += LANES)
+                store(b->second[PAIR(a, c)] + t, -load(b->first[a] + t) * load(b->first[c] + t));
+}
+
 void VARIANT(location_scale)(Law *law, const DensityBlock *block, StandardLaw *standard, int shapes,
                              int skewed) {
     const DensityBlock b = *block;
@@ -76,4 +85,6 @@ void VARIANT(location_scale)(Law *law, const DensityBlock *block, StandardLaw *s
         default: skewed ? WRITE(3, 1) : WRITE(3, 0);
         }
     }
+    if (b.derivatives && own_law(law->kind) && own_law(law->kind)->kinked && !law->smoothing)
+        use_outer_products(&b, 2 + shapes);
 }

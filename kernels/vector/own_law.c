@@ -1,8 +1,9 @@
 /* The user's own law, of which only values are known.
  *
  * Derivatives come from three values along z and along each shape. With no smoothing these are
- * centred on the point, and the value is exact. With smoothing they lie on a fixed grid of that
- * width and weigh a quadratic B-spline: a law without kinks, whose derivatives are exact.
+ * centred on the point, and the value is exact. With smoothing, those along z lie on a grid of that
+ * width and weigh a quadratic B-spline: a law without kinks, whose derivatives are exact. The grid
+ * starts at the mode, where a kink nearly always is, so that the two move together with the shapes.
  * A law that has no kinks anyway is read from panels of polynomials, which spares most calls.
  */
 #include "chebyshev.h"
@@ -21,20 +22,44 @@ __attribute__((constructor)) static void set_up(void) { set_up_chebyshev(&chebys
 /* The weights of a shape's three values in the law and its two derivatives. */
 static void weigh_shape(const Law *law, int a, double *at, double weights[3][3]) {
     const OwnLaw *own = own_law(law->kind);
-    double x = law->shape[a], low = own->low[a], high = own->high[a], step, centre = x;
-    if (law->smoothing) step = law->smoothing * own->unit[a];
-    else step = STEP * (low > 0 ? x : fmax(fabs(x), own->unit[a]));
-    step = fmin(step, (high - low) / 4);
-    if (law->smoothing) centre = step * rint(x / step);
+    double x = law->shape[a], low = own->low[a], high = own->high[a];
+    double step = fmin(STEP * (low > 0 ? x : fmax(fabs(x), own->unit[a])), (high - low) / 4);
     /* The user's function is never called outside the shape's range. */
-    centre = fmin(fmax(centre, low + step), high - step);
-    double offset = (x - centre) / step, bend = 0.5 * offset * offset + (law->smoothing ? 0.125 : 0);
+    double centre = fmin(fmax(x, low + step), high - step), offset = (x - centre) / step;
     for (int j = 0; j < 3; j++) {
         double slope = 0.5 * (j - 1), curve = j == 1 ? -2 : 1;
         at[j] = fmin(fmax(centre + (j - 1) * step, low), high);
-        weights[j][0] = (j == 1) + offset * slope + bend * curve;
+        weights[j][0] = (j == 1) + offset * slope + 0.5 * offset * offset * curve;
         weights[j][1] = (slope + offset * curve) / step;
         weights[j][2] = curve / (step * step);
+    }
+}
+
+/* Each round keeps the two cells beside the highest of its points. */
+static double find_mode(const OwnLaw *own, const double *shape) {
+    double mode = 0, z[OWN_TERMS], found[OWN_TERMS];
+    for (double cell = 2; cell > 1e-16; cell /= 8) {
+        for (int j = 0; j < OWN_TERMS; j++) z[j] = mode + cell * (j - OWN_TERMS / 2);
+        own->logpdf(z, shape, found, OWN_TERMS);
+        int top = OWN_TERMS / 2;
+        for (int j = 0; j < OWN_TERMS; j++) top = found[j] > found[top] ? j : top;
+        mode = z[top];
+    }
+    return mode;
+}
+
+/* Make the uncentred law the one whose mode is 0. */
+static void shift_to_mode(const OwnLaw *own, PreparedOwn *p) {
+    Shift *shift = &p->common.shift;
+    *shift = (Shift){0};
+    for (ShapeNode *node = p->nodes; node < p->nodes + p->node_count; node++) {
+        node->mode = find_mode(own, node->shape);
+        shift->value -= node->weight[0] * node->mode;
+        for (int a = 0; a < own->shapes; a++) {
+            shift->first[a] -= node->weight[PAIR(a + 1, 0)] * node->mode;
+            for (int b = 0; b <= a; b++)
+                shift->second[PAIR(a, b)] -= node->weight[PAIR(a + 1, b + 1)] * node->mode;
+        }
     }
 }
 
@@ -59,7 +84,8 @@ void VARIANT(prepare_own)(Law *law) {
         for (int j = 0; j < PAIR(own->shapes + 1, 0); j++) matters |= node->weight[j] != 0;
         p->node_count += matters;
     }
-    for (int slot = 0; !own->kinked && slot < OWN_SLOTS; slot++) p->panel_in[slot] = INT64_MIN;
+    if (own->kinked) shift_to_mode(own, p);
+    else for (int slot = 0; slot < OWN_SLOTS; slot++) p->panel_in[slot] = INT64_MIN;
 }
 
 /* Add one node's share to a jet, from the value there and its derivatives by z. */
@@ -77,7 +103,7 @@ static void by_differences(const Law *law, int vectors, const vec *restrict z, J
     const OwnLaw *own = own_law(law->kind);
     const PreparedOwn *p = (const PreparedOwn *)law->memory;
     const double width = law->smoothing, per_width = width ? 1 / width : 0;
-    vec points[CHUNK_VECTORS][3], values[CHUNK_VECTORS][3];
+    vec points[CHUNK_VECTORS][3], moved[CHUNK_VECTORS][3], values[CHUNK_VECTORS][3];
     vec offsets[CHUNK_VECTORS], per_step[CHUNK_VECTORS];
     for (int i = 0; i < vectors; i++) {
         vec step = width ? splat(width) : STEP * vmax(vabs(z[i]), splat(1));
@@ -87,7 +113,9 @@ static void by_differences(const Law *law, int vectors, const vec *restrict z, J
     }
     for (int i = 0; own->shapes && i < vectors; i++) jets[i] = (Jet){0};
     for (const ShapeNode *node = p->nodes; node < p->nodes + p->node_count; node++) {
-        own->logpdf((double *)points, node->shape, (double *)values, 3 * LANES * vectors);
+        for (int i = 0; node->mode && i < vectors; i++)
+            UNROLL for (int j = 0; j < 3; j++) moved[i][j] = points[i][j] + node->mode;
+        own->logpdf((double *)(node->mode ? moved : points), node->shape, (double *)values, 3 * LANES * vectors);
         for (int i = 0; i < vectors; i++) {
             vec low = vmax(splat(FLOOR), values[i][0]), middle = vmax(splat(FLOOR), values[i][1]);
             vec high = vmax(splat(FLOOR), values[i][2]), offset = offsets[i];
@@ -192,8 +220,9 @@ void VARIANT(own)(Law *law, int vectors, int derivatives, const vec *restrict z,
     } else if (derivatives || law->smoothing) {
         by_differences(law, vectors, z, jets);
     } else {
-        vec values[CHUNK_VECTORS];
-        own->logpdf((const double *)z, law->shape, (double *)values, LANES * vectors);
+        vec centred[CHUNK_VECTORS] = {{0}}, values[CHUNK_VECTORS];
+        for (int i = 0; i < vectors; i++) centred[i] = z[i] - ((Prepared *)law->memory)->shift.value;
+        own->logpdf((double *)centred, law->shape, (double *)values, LANES * vectors);
         for (int i = 0; i < vectors; i++) jets[i].value = vmax(splat(FLOOR), values[i]);
     }
 }

@@ -17,7 +17,7 @@ static void run_density(const int64_t *op, const Series *series, Workspace *w, i
     Law *law = w->laws + op[DENSITY_COMPONENT];
     if (!prepared) {
         for (int i = 0; i < MAX_SHAPES; i++) law->shape[i] = w->locals[op[DENSITY_SHAPES + i]];
-        law->user = series->user_law;
+        law->smoothing = series->smoothing;
         VARIANT(prepare_law)(law);
     }
     double *const *output = w->columns + op[DENSITY_OUTPUT];

@@ -125,6 +125,16 @@ def take_last_step(problem: int, point: Floats, control: Floats) -> None: ...
 
 
 @kernel
+def round_kinks(problem: int) -> None: ...
+
+
+@kernel
+def sharpen_kinks(
+    problem: int, point: Floats, trial: Floats, control: Floats, tol: float, budget: int
+) -> int: ...
+
+
+@kernel
 def soundness(problem: int, point: Floats) -> int: ...
 
 

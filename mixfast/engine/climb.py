@@ -79,3 +79,20 @@ def em(
             level = k.SUMS if body else k.HESSIAN
             newton(problem, points, terms, level, _M_STEP_TOL, _M_STEP_ITERATIONS, False)
         k.set_moving(problem, k.MOVE_ALL)
+
+
+@inner
+def sharpen(
+    problem: int, points: Floats, settings: Settings, status: int, iterations: int, trace: Floats
+) -> tuple[int, int]:
+    """Finish a climb that was made with the law's kinks rounded. In EM that is one iteration."""
+    budget = settings.max_iter - iterations if status == CONVERGED else 0
+    point, trial, control = points[CURRENT], points[TRIAL], points[CONTROL]
+    passes = k.sharpen_kinks(problem, point, trial, control, settings.tol, budget)
+    if passes < 0:
+        passes, status = -1 - passes, MAX_ITER if status == CONVERGED else status
+    if settings.em and passes:
+        passes = 1
+        if iterations + 1 < len(trace):
+            trace[iterations + 1] = point[k.OBJECTIVE] + k.unit_shift(problem)
+    return status, iterations + passes

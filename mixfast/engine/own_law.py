@@ -84,7 +84,7 @@ def compile_law(
     draw = _compiled(sample, f"the sampler of the law {name!r}", _GENERATOR, shapes)
 
     def density_loop(z: Any, shape: Any, out: Any, count: int) -> None:
-        _declare_pure()
+        _declare_pure()  # type: ignore[call-arg]
         values = shape[0], shape[1], shape[2]
         try:
             for i in range(count):
@@ -95,7 +95,7 @@ def compile_law(
 
     def sample_loop(source: Any, shape: Any, out: Any, count: int) -> None:
         values = shape[0], shape[1], shape[2]
-        rng = _generator_over(source)
+        rng: Any = _generator_over(source)  # type: ignore[call-arg]
         try:
             for i in range(count):
                 out[i] = draw(rng, values)

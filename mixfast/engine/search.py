@@ -4,7 +4,7 @@ import numpy as np
 
 from mixfast.engine import calls as k
 from mixfast.engine.calls import Floats
-from mixfast.engine.climb import BEST, CURRENT, SPARE, em, newton
+from mixfast.engine.climb import BEST, CURRENT, SPARE, em, newton, sharpen
 from mixfast.engine.jit import inner
 from mixfast.engine.settings import (
     AUTO_STARTS,
@@ -98,6 +98,7 @@ def search(
     starts, blended, finishing, unfinished = 0, False, False, False
     while True:
         steps = 0
+        k.round_kinks(problem)
         if finishing:
             k.copy_point(problem, best, point)
         elif starts < len(inits):
@@ -115,6 +116,7 @@ def search(
             status, iterations = newton(
                 problem, points, terms, k.HESSIAN, settings.tol, budget, give_up
             )
+        status, iterations = sharpen(problem, points, settings, status, iterations, traces[1])
         abandoned, verdict = status == DEGENERATE, k.soundness(problem, point)
         status = judge_end(problem, point, status)
         # Failing a sound maximum, a finite one is more use than a spike.

@@ -63,6 +63,11 @@ def check_moments(law: CompiledLaw, shapes: Sequence[float], place: str) -> None
         )
     if not np.isfinite(mean).all():
         raise ValueError(f"{place}: the tails are too heavy for a mean, which must exist and be 0")
+    if not 0.1 < mean.sum() < 20:
+        raise ValueError(
+            f"{place}: the mean of |z| is {mean.sum():.3g}, but must lie between 0.1 and 20. "
+            "Standardise the law: sigma2 carries the scale"
+        )
     if abs(mean[1] - mean[0]) > _TOLERANCE * mean.sum():
         raise ValueError(
             f"{place}: the mean is {mean[1] - mean[0]:.7g}, not 0. "
