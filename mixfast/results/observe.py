@@ -136,7 +136,7 @@ def check_values(
         if placement is None or not placement.absent(at):
             raise ValueError(f"{what} has a missing value (NaN) at {where}{more}: fill it, {_SKIP}")
         cause = f"its {'dates' if calendar.dated else 'labels'} go by {calendar.grid.spacing()}"
-        if calendar.grid.rule == "business":
+        if calendar.grid.rule == "business" and structure.period == calendar.natural_period():
             cause = f"with period={structure.period} the seasons are weekdays, so a holiday counts"
         raise ValueError(
             f"{what} has a gap: {where} is missing{more} ({cause}). Fill it, pass the values "

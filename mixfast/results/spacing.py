@@ -20,6 +20,7 @@ from mixfast.results.calendar import (
 
 # A grid with more empty ticks than this for each date is taken for no grid at all.
 _SPARSEST = 50
+_LONGEST_HOLIDAY = 10  # business days; a longer absence is a gap
 
 
 def find_grid(times: pd.Index) -> tuple[Grid, Integers]:
@@ -81,11 +82,13 @@ def with_moved(grid: Grid, ticks: Integers, stamps: Integers) -> Grid:
 
 
 def with_holidays(grid: Grid, stamps: Integers) -> Grid:
-    """A business calendar on which these rising stamps are neighbours."""
+    """A business calendar on which these rising stamps are neighbours, unless far apart."""
     days = stamps // grid.day
     between = np.arange(days[0], days[-1] + 1)
     closed = np.is_busday(between.view("M8[D]"), grid.weekmask)
     closed[days - days[0]] = False
+    absence = np.searchsorted(days, between)
+    closed &= np.bincount(absence, closed)[absence] <= _LONGEST_HOLIDAY
     earlier = tuple(day for day in grid.holidays if day < days[0])
     return replace(grid, holidays=earlier + tuple(between[closed].tolist()))
 

@@ -174,6 +174,22 @@ def test_holidays_are_not_gaps_unless_the_seasons_are_weekdays():
     assert (len(seen.y), seen.first_season) == (40, 2)
 
 
+def test_a_long_absence_is_no_holiday():
+    days = pd.bdate_range("2020-12-02", periods=60)
+    assert len(observe(dated(days.delete(range(20, 30))), MAR).y) == 50
+    with pytest.raises(ValueError, match=r"gap: 2020-12-30.*first of 11"):
+        observe(dated(days.delete(range(20, 31))), MAR)
+    with pytest.raises(ValueError, match="gap"):
+        extend(observe(dated(days[:20]), MAR), dated(days[40:]), MAR)
+
+
+def test_equal_numbers_in_different_kinds_of_index_are_not_confused():
+    hours = pd.date_range("2020", periods=9, freq="h")
+    for index in (hours, hours.tz_localize("UTC"), pd.Index(hours.asi8), hours.rename("when")):
+        found = labels(observe(dated(index), MAR))
+        assert found.equals(index) and found.name == index.name
+
+
 @pytest.mark.parametrize(("freq", "shift"), [("W-FRI", "-1D"), ("BME", "-1D"), ("h", "7s")])
 def test_dates_a_little_off_the_grid_keep_their_labels(freq, shift):
     usual = pd.date_range("2020-01-01", periods=30, freq=freq)
