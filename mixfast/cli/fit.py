@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mixfast.models.base import Model
 
 
-def _read_starts(context: Any, option: Any, text: str) -> int | str:
+def _read_starts(context: Any, option: Any, text: Any) -> int | str:
     return text if text == "auto" else click.IntRange(1).convert(text, option, context)
 
 

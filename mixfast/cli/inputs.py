@@ -60,7 +60,7 @@ def _as_keywords(
 
 def steps_to_come(
     source: str | pd.DataFrame | None, process: Process, steps: int, reading: dict[str, Any]
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, Any]:
     """The regressors of a forecast or a simulation, from a file or from rows already read."""
     structure = process._structure
     names = list(dict.fromkeys(structure.exog + structure.weight_exog))
