@@ -17,6 +17,7 @@ from mixfast.results.observe import observe
         ("wti", mf.MAR(1), 8321),
         ("portal_counts", mf.MINGARCH(1), 284),
         ("grunfeld", mf.PanelMAR([1, 1]), 220),
+        ("cdnow", mf.PanelMAR([1, 1]), 1560),
         ("portal", mf.PanelMAR([1, 1]), 200),
     ],
 )

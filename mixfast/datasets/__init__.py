@@ -7,6 +7,7 @@ import pandas as pd
 from mixfast.checks import one_of
 
 __all__ = [
+    "cdnow",
     "elnino",
     "grunfeld",
     "lynx",
@@ -93,3 +94,12 @@ def portal_counts() -> pd.Series:
     Portal Project; not adjusted for trapping effort.
     """
     return _series("portal_counts", None)
+
+
+def cdnow() -> pd.DataFrame:
+    """CDs bought each week by 20 customers of the online shop CDNOW, January 1997 to June 1998.
+
+    Intermittent demand, for `MINGARCH` with `zero_inflated=True`, a column at a time. They are
+    the customers who bought in most weeks of 1997. From Fader and Hardie's CDNOW data.
+    """
+    return _table("cdnow", "W-WED")
