@@ -19,6 +19,7 @@ _HOMES = {
     "Study": "runs.study_result",
     "Transformed": "analysis.transforms",
     "datasets": "datasets",
+    "fourier": "analysis.seasonal",
     "grid": "analysis.candidates",
     "parse_model": "models.notation",
     "prepare": "analysis.preparation",
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from mixfast import datasets as datasets
     from mixfast.analysis.candidates import grid as grid
     from mixfast.analysis.preparation import prepare as prepare
+    from mixfast.analysis.seasonal import fourier as fourier
     from mixfast.analysis.selection import select as select
     from mixfast.analysis.transforms import Transformed as Transformed
     from mixfast.analysis.transforms import transform as transform
