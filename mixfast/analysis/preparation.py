@@ -175,7 +175,7 @@ def prepare(y: Any, *, period: int | None = None, missing: str = "raise") -> Pre
         evidence.choose_filters(cycle)
     evidence.describe(cycle, counts)
     z, steps = run_steps(data, evidence.steps)
-    result = Preparation(z, steps, data.calendars[0], len(data.y), data.name)
+    result = Preparation(z, steps, data.calendars[0], len(data.y), data.name, data)
     columns = ["test", "on", "statistic", "p_value", "verdict"]
     result.tests = pd.DataFrame(evidence.rows, columns=columns).set_index("test")
     result.acf = evidence.autocorrelations(cycle)

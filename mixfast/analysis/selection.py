@@ -83,6 +83,12 @@ class Selection:
         table.insert(len(table.columns) - 2, "delta", delta.where(table["status"].isin(SOUND)))
         return table
 
+    def plot(self, top: int = 20, *, ax: Any = None) -> Any:
+        """Draw how far the `top` sound models trail the best, and return the matplotlib figure."""
+        from mixfast.io.selection_plot import plot_selection
+
+        return plot_selection(self, top, ax)
+
     def _headline(self) -> str:
         counts = self.table["status"].value_counts()
         left = [f"{counts[name]} {name}" for name in counts.index if name not in SOUND]

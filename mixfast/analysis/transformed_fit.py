@@ -22,7 +22,7 @@ _ANY_PANEL = Structure((0,), (0,), (0,), panel="common")
 class TransformedFit(Fit):
     """What `mixfast fit --transform` saves.
 
-    `forecast` and `update` work on the original scale. Estimates, residuals, plots and reports
+    `forecast` and `update` work on the original scale. Estimates, residuals and plots
     are those of the transformed series.
     """
 
@@ -61,12 +61,6 @@ class TransformedFit(Fit):
         both = extend(old, new_y, _ANY_PANEL, missing=self._options.missing)
         known = np.diff(old.offsets).tolist()
         return [series.iloc[count:] for series, count in zip(_each(both), known, strict=True)]
-
-    def plot(self, *args: Any, **options: Any) -> Any:
-        return self._plain.plot(*args, **options)
-
-    def report(self, *args: Any, **options: Any) -> Any:
-        return self._plain.report(*args, **options)
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,19 @@ class Transformed:
     """
 
     def __init__(
-        self, z: Array, steps: Sequence[Step], calendar: Calendar, end: int, name: Hashable | None
+        self,
+        z: Array,
+        steps: Sequence[Step],
+        calendar: Calendar,
+        end: int,
+        name: Hashable | None,
+        past: Observations | None = None,
     ) -> None:
         self.series = pd.Series(z, calendar.labels(end - len(z), len(z)), name=name)
         self._steps = tuple(steps)
         self._calendar = calendar
         self._end = end  # the position after the last value
+        self._past = past  # the original values, for a forecast's plot; not saved
 
     @property
     def steps(self) -> str:
@@ -100,7 +107,10 @@ class Transformed:
                 RuntimeWarning,
                 stacklevel=3,
             )
-        return forecast._transformed(self._capped, self._calendar.labels(self._end, len(forecast)))
+        index = self._calendar.labels(self._end, len(forecast))
+        inverted = forecast._transformed(self._capped, index)
+        inverted._past = self._past
+        return inverted
 
     def _undone(self, paths: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -139,7 +149,8 @@ class Transformed:
         for place, step in enumerate(steps):
             _check_input(z, steps, place, data)
             z, steps[place] = step.forward(z) if len(z) else (z, step)
-        return Transformed(z, steps, data.calendars[0], len(data.y), self.series.name)
+        past = self._past and dataclasses.replace(data, y=np.r_[self._past.y, data.y[self._end :]])
+        return Transformed(z, steps, data.calendars[0], len(data.y), self.series.name, past)
 
     def to_dict(self) -> dict[str, Any]:
         """All that `invert` and `update` need, in JSON's types. The series is not part of it."""
@@ -238,4 +249,4 @@ def transform(y: Any, steps: str | Sequence[str], *, missing: str = "raise") -> 
         missing: "skip" lets gaps through; every value that touches one is then a gap too.
     """
     data = observe(y, ANY_SERIES, missing=missing)
-    return Transformed(*run_steps(data, steps), data.calendars[0], len(data.y), data.name)
+    return Transformed(*run_steps(data, steps), data.calendars[0], len(data.y), data.name, data)

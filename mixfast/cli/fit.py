@@ -100,7 +100,7 @@ def command(
         regressors = inputs.steps_to_come(future or data.later, fit.process, horizon, reading)
         forecast = fit.forecast(horizon, seed=fitting["seed"], **regressors)
     if report:
-        fit.report(report)
+        fit.report(report, forecast=12 if forecast is None else forecast)
     if as_json:
         output.emit(json_text(output.fit_record(fit) | output.forecast_record(forecast, levels)))
     elif forecast is not None:

@@ -241,6 +241,44 @@ class Fit:
         )
         return Fit(self.process, self._observations, self._options, self._outcome, history)
 
+    def plot(
+        self, kind: str = "series", *, at: Any = None, series: Any = None, ax: Any = None
+    ) -> Any:
+        """Draw the fit, and return the matplotlib figure.
+
+        Args:
+            kind: "series" (coloured by component), "volatility", "density" (one step ahead) or
+                "diagnostics" (the quantile residuals' PIT, normal plot and autocorrelations).
+            at: The dates or labels of the densities; by default the calmest and most volatile.
+            series: A panel's ids. By default the first 12, the first for "density", and all
+                together for "diagnostics".
+            ax: As many axes as the plot has parts, or an empty figure.
+        """
+        from mixfast.io.fit_plots import plot_fit
+
+        return plot_fit(self, kind, at, series, ax)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        forecast: int | Forecast | None = 12,
+        title: str | None = None,
+        reps: int | None = None,
+    ) -> None:
+        """Write one self-contained HTML page on the model, its checks and its forecast.
+
+        Args:
+            path: The file to write.
+            forecast: A horizon, None for no forecast, or a forecast to show: one with future
+                regressors, say, or one taken back to the original units.
+            title: The page's heading; by default from the series' name.
+            reps: As in `diagnose`; by default 199, or 0 past 20,000 terms.
+        """
+        from mixfast.io.report import write_report
+
+        write_report(self, path, forecast, title, reps)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole fit, with its data, as JSON that `mf.load` reads."""
         from mixfast.io.saved import save_fit

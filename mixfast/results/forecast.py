@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from mixfast.checks import fits_in_memory, one_of, probability, seed_of, whole_number
 from mixfast.results import regions
 from mixfast.results.distributions import Distributions, Floats, Samples
+from mixfast.results.observations import Observations
 
 # (number of paths, seed or None for the forecast's own) -> (paths, rows of the forecast)
 Draw = Callable[[int, int | None], Floats]
@@ -59,11 +60,13 @@ class Forecast:
         method: str,
         name: Any = None,
         power_tails: bool = False,
+        past: Observations | None = None,
     ) -> None:
         self.index, self.method = index, method
         self._steps, self._totals, self._draw = steps, totals, draw
         self._horizon, self._counts, self._name = horizon, counts, name
         self._power_tails = power_tails  # then its exponential has no mean
+        self._past = past  # on the forecast's own scale, for plots
 
     def __len__(self) -> int:
         return len(self.index)
@@ -192,6 +195,30 @@ class Forecast:
             for side, bound in self.interval(level).items():
                 table[f"{side}_{100 * level:.10g}"] = bound.to_numpy()
         return table
+
+    def plot(
+        self,
+        kind: str = "fan",
+        *,
+        levels: float | Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        steps: int | Sequence[int] | None = None,
+        series: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the forecast, and return the matplotlib figure.
+
+        Args:
+            kind: "fan" or "density".
+            levels: The fan's central intervals.
+            history: How many past values the fan shows; by default 50, or 4 horizons if more.
+            steps: The steps whose densities are drawn; by default 1, 2 and the last.
+            series: A panel's ids; by default the first 12.
+            ax: Axes to draw on, one per series, or an empty figure.
+        """
+        from mixfast.io.forecast_plots import plot_forecast
+
+        return plot_forecast(self, kind, levels, history, steps, series, ax)
 
     def _title(self) -> str:
         subject = "" if self._name is None else f" of {self._name}"

@@ -119,6 +119,7 @@ def forecast_from(
         method=ROUTES[int(summary[:, :, 2].max())],
         name=seen.name,
         power_tails=s.law.name.removeprefix("skew-") in ("t", "slash"),
+        past=seen,
     )
 
 

@@ -1,0 +1,207 @@
+"""A fit's plots: the series by component, volatility, one-step densities and residuals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mixfast.checks import one_of
+from mixfast.engine.recursion import recursion_table
+from mixfast.io import canvas
+from mixfast.io.canvas import BLUE, GREY, PALE, Floats
+from mixfast.io.forecast_plots import is_lattice, support
+from mixfast.io.residual_plots import plot_residuals
+from mixfast.results.calendar import label_text
+from mixfast.results.distributions import Mixtures
+from mixfast.results.observations import Observations
+from mixfast.results.residuals import OneStep, one_step
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+KINDS = ("series", "volatility", "density", "diagnostics")
+_MOST_DOTS = 10_000
+_LANES = 8  # a mixture's terms are padded to whole vectors: MAX_LANES in kernels/variant.h
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    """One series of a fit."""
+
+    fit: Fit
+    data: Observations
+
+    @staticmethod
+    def of(fit: Fit, j: int) -> _Series:
+        whole = fit._history
+        if whole.ids is None:
+            return _Series(fit, whole)
+        y = whole.y[whole.offsets[j] : whole.offsets[j + 1]].copy()
+        offsets, none = np.array([0, len(y)], np.int64), np.empty((0, len(y)))
+        return _Series(
+            fit, Observations(y, offsets, (whole.calendars[j],), none, ids=(whole.ids[j],))
+        )
+
+    @property
+    def index(self) -> pd.Index:
+        return self.data.calendars[0].labels(0, len(self.data.y))
+
+    @cached_property
+    def laws(self) -> OneStep:
+        return one_step(self.fit.process, self.data, self.fit._presample, self.fit._initial)
+
+    def title(self, otherwise: str) -> str:
+        return otherwise if self.data.ids is None else canvas.shown(self.data.ids[0], 30)
+
+    def laws_at(self, position: int) -> tuple[Floats, Mixtures]:
+        """The weights, and one value's one-step laws: the mixture's, then each component's."""
+        process = self.fit.process
+        s, (weights, means, scales) = process._structure, self.laws.terms[:, :, position]
+        rows = np.vstack([weights, np.eye(s.components)])
+        terms = np.zeros((len(rows), 3, s.components, _LANES))
+        terms[:, 0, :, 0], terms[:, 1], terms[:, 2] = rows, means[:, None], scales[:, None]
+        edges = _LANES * np.minimum(np.arange(len(s.ar) + s.counts + 1), s.components)
+        bounds = np.array([[i * terms[0].size, *edges] for i in range(len(rows))], np.int64)
+        return weights, Mixtures(recursion_table(s), process._values[0], terms.ravel(), bounds)
+
+
+def plot_fit(fit: Fit, kind: str, at: Any, series: Any, ax: Any) -> Any:
+    one_of("kind", kind, KINDS)
+    if at is not None and kind != "density":
+        raise ValueError("at belongs to kind='density'")
+    ids = fit._history.ids
+    places = canvas.chosen_series(ids, series)
+    if kind == "diagnostics":
+        return plot_residuals(fit, None if series is None else places, ax)
+    chosen = [_Series.of(fit, j) for j in places]
+    if kind == "density":
+        return _plot_densities(chosen[:1] if series is None else chosen, at, ax)
+    axes = canvas.series_cells(ax, len(chosen))
+    for one, drawn in zip(axes, chosen, strict=True):
+        times = canvas.time_values(drawn.index)
+        canvas.time_axis(one, times, len(axes) > 1)
+        (_draw_series if kind == "series" else _draw_volatility)(one, drawn, times)
+    if kind != "series" or fit.process._structure.components > 1:
+        canvas.legend(axes[0], canvas.is_ours(ax))
+    canvas.note_left_out(axes, ids, series)
+    return canvas.figure_of(axes[0])
+
+
+def _component_name(fit: Fit, k: int) -> str:
+    s = fit.process._structure
+    last = k == s.components - 1
+    role = " (zero)" if last and s.zero_inflated else " (shared)" if last and s.panel else ""
+    return f"component {k + 1}{role}"
+
+
+def _draw_series(ax: Any, series: _Series, times: Any) -> None:
+    fit, y = series.fit, series.data.y
+    tau = fit._tau(series.data)
+    title = "The series, by likeliest component" if len(tau) > 1 else "The series"
+    canvas.draw_line(ax, times, y, color=PALE, zorder=1)
+    dots = np.flatnonzero(~np.isnan(y))
+    if len(dots) > _MOST_DOTS:
+        title += f" (dots: a sample of {_MOST_DOTS:,} values)"
+        dots = np.sort(np.random.default_rng(0).choice(dots, _MOST_DOTS, replace=False))
+    owner = np.where(np.isnan(tau[0, dots]), -1, tau[:, dots].argmax(axis=0))
+    size = float(np.clip(60 / np.sqrt(len(dots) + 1), 1.6, 4.5))
+    style = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0}
+    ax.plot(times[dots[owner < 0]], y[dots[owner < 0]], color=PALE, **style)
+    for k in range(len(tau)):
+        own, colour = dots[owner == k], canvas.component_colour(k)
+        ax.plot(times[own], y[own], color=colour, zorder=3 - len(own) / (len(dots) + 1), **style)
+        ax.plot([], [], "o", color=colour, label=_component_name(fit, k))
+    if fit.process._structure.counts:
+        canvas.whole_ticks(ax.yaxis)
+    canvas.label(ax, series.title(title), y=series.data.name)
+
+
+def _spread(laws: OneStep) -> tuple[Floats, str]:
+    variance = laws.variance
+    if not np.isinf(variance).any():
+        return np.sqrt(variance), "one-step standard deviation"
+    weights, means, scales = laws.terms
+    squared = (weights * (scales**2 + (means - laws.mean) ** 2)).sum(axis=0)
+    return np.sqrt(squared), "one-step scale (the variance is infinite)"
+
+
+def _draw_volatility(ax: Any, series: _Series, times: Any) -> None:
+    laws = series.laws
+    spread, words = _spread(laws)
+    errors = np.abs(series.data.y - laws.mean)
+    canvas.draw_line(ax, times, errors, color=PALE, label="absolute one-step error")
+    canvas.draw_line(ax, times, spread, color=BLUE, label=words)
+    ax.set_ylim(bottom=0)
+    canvas.label(ax, series.title("Volatility"), y=series.data.name)
+
+
+def _position(index: pd.Index, label: Any) -> int:
+    try:
+        found = np.arange(len(index))[index.get_loc(label)]
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        found = np.empty(0, int)
+    if np.size(found) != 1:
+        raise ValueError(
+            f"at={label!r} is not one time of the series, which runs from "
+            f"{label_text(index[0])} to {label_text(index[-1])}"
+        )
+    return int(found.item())
+
+
+def _moments(series: _Series, at: Any) -> list[tuple[int, str]]:
+    """Positions, each with its title: by default the calmest and the most volatile."""
+    spread, index = _spread(series.laws)[0], series.index
+    terms = np.flatnonzero(~np.isnan(spread))
+    if not len(terms):
+        raise ValueError(f"series {series.title('')!r} is too short to have a one-step density")
+    if at is not None:
+        found = [(_position(index, label), "") for label in canvas.several(at)]
+    elif np.ptp(spread[terms]) <= 1e-9 * spread[terms].max():
+        found = [(int(terms[-1]), " (the last)")]
+    else:
+        found = [(int(np.nanargmin(spread)), " (calmest)")]
+        found += [(int(np.nanargmax(spread)), " (most volatile)")]
+    for position, _ in found:
+        if np.isnan(spread[position]):
+            raise ValueError(
+                f"{label_text(index[position])} has no one-step density: "
+                "it is one of the first values, or in or just after a gap"
+            )
+    prefix = "" if series.data.ids is None else f"{series.title('')}, "
+    word = "" if series.data.calendars[0].dated else "time "
+    return [(p, f"{prefix}{word}{label_text(index[p])}{why}") for p, why in found]
+
+
+def _plot_densities(chosen: list[_Series], at: Any, ax: Any) -> Any:
+    moments = [(series, *moment) for series in chosen for moment in _moments(series, at)]
+    if not 0 < len(moments) <= canvas.MOST_CELLS:
+        raise ValueError(f"a plot holds 1 to {canvas.MOST_CELLS} densities, not {len(moments)}")
+    axes = canvas.cells(ax, len(moments), 2, 3.0)
+    for one, (series, position, title) in zip(axes, moments, strict=True):
+        _draw_density(one, series, position)
+        counts = series.fit.process._structure.counts
+        canvas.label(one, title, series.data.name, "probability" if counts else "density")
+    canvas.legend(axes[0], canvas.is_ours(ax))
+    return canvas.figure_of(axes[0])
+
+
+def _draw_density(ax: Any, series: _Series, position: int) -> None:
+    s, seen = series.fit.process._structure, series.data.y[position]
+    weights, laws = series.laws_at(position)
+    x = support(replace(laws, bounds=laws.bounds[:1]), s.counts, seen)
+    parts = weights[:, None] * laws.evaluate("pdf", x)[1:]
+    for k, (part, top) in enumerate(zip(parts, parts.cumsum(axis=0), strict=True)):
+        style = {"color": canvas.component_colour(k), "label": _component_name(series.fit, k)}
+        if is_lattice(x, s.counts):
+            ax.bar(x, part, 0.8, top - part, alpha=0.75, **style)
+            canvas.whole_ticks(ax.xaxis)
+        else:
+            ax.fill_between(x, part, alpha=0.35, linewidth=0, **style)
+    if not is_lattice(x, s.counts):
+        ax.plot(x, parts.sum(axis=0), color=GREY, linewidth=1.5, label="one-step forecast")
+    ax.axvline(seen, color="black", linestyle="--", linewidth=1, label="observed")
+    ax.set_ylim(0, 1.06 * parts.sum(axis=0).max())

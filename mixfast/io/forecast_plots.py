@@ -1,0 +1,146 @@
+"""A forecast's fan chart and densities."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mixfast.checks import one_of, whole_number
+from mixfast.io import canvas
+from mixfast.io.canvas import BLUE, GREY, Floats
+from mixfast.results.distributions import Distributions, Mixtures
+from mixfast.results.forecast import _level
+
+if TYPE_CHECKING:
+    from mixfast.results.forecast import Forecast
+
+_MOST_BARS = 120
+_MOST_CURVES = 9
+
+
+def plot_forecast(
+    forecast: Forecast, kind: str, levels: Any, history: Any, steps: Any, series: Any, ax: Any
+) -> Any:
+    one_of("kind", kind, ("fan", "density"))
+    h, index = forecast._horizon, forecast.index
+    ids = list(index.get_level_values(0)[::h]) if index.nlevels > 1 else None
+    places = canvas.chosen_series(ids, series)
+    if kind == "fan":
+        if steps is not None:
+            raise ValueError("steps belongs to kind='density'")
+        levels = sorted({_level(level) for level in np.ravel(np.asarray(levels, object))})
+        pasts = [_recent(forecast, j, history) for j in places]
+    else:
+        steps = _chosen_steps(steps, h)
+    axes = canvas.series_cells(ax, len(places))
+    for place, (one, j) in enumerate(zip(axes, places, strict=True)):
+        rows = np.arange(j * h, (j + 1) * h)
+        name = forecast._name if ids is None else None
+        title = None if ids is None else canvas.shown(ids[j], 30)
+        if kind == "fan":
+            _draw_fan(one, forecast, rows, levels, pasts[place], len(axes) > 1)
+            canvas.label(one, title or "Forecast", y=name)
+        else:
+            _draw_densities(one, forecast, rows, steps)
+            heading = "Forecast probabilities" if forecast._counts else "Forecast density"
+            canvas.label(one, title or heading, x=name)
+    canvas.legend(axes[0], canvas.is_ours(ax))
+    canvas.note_left_out(axes, ids, series)
+    return canvas.figure_of(axes[0])
+
+
+def _chosen_steps(steps: Any, h: int) -> list[int]:
+    if steps is None:
+        return sorted({1, min(2, h), h})
+    chosen = [whole_number("a step", step, 1, h) for step in np.ravel(np.asarray(steps, object))]
+    if not 0 < len(chosen) <= _MOST_CURVES:
+        raise ValueError(f"steps must list 1 to {_MOST_CURVES} steps, not {len(chosen)}")
+    return chosen
+
+
+def _recent(forecast: Forecast, j: int, history: Any) -> pd.Series | None:
+    wanted = max(50, 4 * forecast._horizon) if history is None else whole_number("history", history)
+    past = forecast._past
+    if past is None or not wanted:
+        return None
+    y = past.y[past.offsets[j] : past.offsets[j + 1]]
+    count = min(wanted, len(y))
+    return pd.Series(y[len(y) - count :], past.calendars[j].labels(len(y) - count, count))
+
+
+def _only(laws: Distributions, rows: Any) -> Distributions:
+    if isinstance(laws, Mixtures):
+        return dataclasses.replace(laws, bounds=laws.bounds[rows])
+    return dataclasses.replace(laws, rows=laws.rows[rows])
+
+
+def _draw_fan(
+    ax: Any, forecast: Forecast, rows: Any, levels: list[float], past: pd.Series | None, small: bool
+) -> None:
+    times = canvas.time_values(forecast.index.get_level_values(-1)[rows])
+    canvas.time_axis(ax, times, small)
+    tails = (1 - np.array(levels)) / 2
+    points = np.r_[0.5, tails, np.minimum(1 - tails, 1 - 2**-53)]
+    median, *bounds = _only(forecast._steps.laws, rows).evaluate("quantile", points).T
+    if past is not None:
+        dots = {"marker": "o", "markersize": 2.5} if len(past) <= 200 else {}
+        seen = canvas.time_values(past.index)
+        canvas.draw_line(ax, seen, past.to_numpy(), color=GREY, label="observed", **dots)
+    for i, level in reversed(list(enumerate(levels))):
+        # Opaque, so that the legend shows each band's true shade.
+        strength = 0.6 - 0.42 * i / max(len(levels) - 1, 1) if len(levels) > 1 else 0.3
+        shade = 1 - strength * (1 - np.array(canvas.matplotlib_module("colors").to_rgb(BLUE)))
+        band = (times, bounds[i], bounds[len(levels) + i])
+        style = {"color": tuple(shade), "label": f"{100 * level:g}%", "zorder": 1}
+        if len(rows) == 1:
+            ax.vlines(*band, linewidth=8, **style)
+        else:
+            ax.fill_between(*band, linewidth=0, step="mid" if forecast._counts else None, **style)
+    # Under heavy tails a mean may lie outside every band; a count's median says too little.
+    centre, word = (forecast._steps.mean[rows], "mean") if forecast._counts else (median, "median")
+    marker = "o" if len(rows) <= 3 else None
+    ax.plot(times, centre, color="#003A5C", linewidth=1.4, marker=marker, markersize=4, label=word)
+    if forecast._counts:
+        canvas.whole_ticks(ax.yaxis)
+
+
+def support(laws: Distributions, counts: bool, also: float = np.nan) -> Floats:
+    """Points that show these distributions, narrow peaks included, and reach to `also`."""
+    inner = laws.evaluate("quantile", np.linspace(0.002, 0.998, 84))
+    low, high = inner[:, 0].min(), inner[:, -1].max()
+    if not counts:  # a very heavy tail would leave the body a spike
+        body = inner[:, 8].min(), inner[:, -9].max()
+        reach = 1.5 * (body[1] - body[0])
+        low, high = max(low, body[0] - reach), min(high, body[1] + reach)
+    low, high = np.fmin(low, also), np.fmax(high, also)
+    if counts:
+        low, high = max(low - 1, 0), high + 1
+        if high - low < _MOST_BARS:
+            return np.arange(low, high + 1)
+    else:
+        low, high = low - 0.04 * (high - low), high + 0.04 * (high - low)
+    points = np.r_[np.linspace(low, high, 300), inner[(inner > low) & (inner < high)]]
+    return np.unique(np.round(points) if counts else points)
+
+
+def is_lattice(x: Floats, counts: bool) -> bool:
+    return counts and x[-1] - x[0] < _MOST_BARS
+
+
+def _draw_densities(ax: Any, forecast: Forecast, rows: Any, steps: list[int]) -> None:
+    laws = _only(forecast._steps.laws, rows[np.array(steps) - 1])
+    x = support(laws, forecast._counts)
+    for i, (step, heights) in enumerate(zip(steps, laws.evaluate("pdf", x), strict=True)):
+        style = {"color": canvas.component_colour(i), "label": f"{step} ahead"}
+        if forecast._horizon == 1 and forecast.index.nlevels == 1:
+            style["label"] = canvas.shown(forecast.index[0])  # a total is not one step ahead
+        if is_lattice(x, forecast._counts):
+            width = 0.8 / len(steps)
+            ax.bar(x - 0.4 + (i + 0.5) * width, heights, width, **style)
+            canvas.whole_ticks(ax.xaxis)
+        else:
+            ax.plot(x, heights, linewidth=1.5, **style)
+    ax.set_ylim(bottom=0)

@@ -1,0 +1,209 @@
+"""A fit's report: one HTML page with its pictures inside."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mixfast import __version__
+from mixfast.checks import whole_number
+from mixfast.io import canvas, page
+from mixfast.io.equations import equations, in_words
+from mixfast.io.writing import PathLike, check_destination, write_text
+from mixfast.limits import MAX_BOOTSTRAP, MAX_HORIZON
+from mixfast.results import summary
+from mixfast.results.calendar import label_text
+from mixfast.results.forecast import Forecast
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+_MOST_ROWS = 150
+_REPS, _MOST_BOOTSTRAPPED = 199, 20_000  # on more terms the bootstrap would take minutes
+_STATUS = {
+    "converged": "converged",
+    "boundary": "converged, with a parameter on a bound",
+    "max_iter": "not converged",
+    "degenerate": "degenerate",
+}
+_CAPTIONS = {
+    "series": "Each value has the colour of the component that most probably drew it. Grey dots "
+    "only start the recursion.",
+    "volatility": "How far the model expects each value to lie from its forecast, and how far "
+    "it lay.",
+    "density": "What the model expected one step ahead, split by component, and what came.",
+    "diagnostics": "Under the model the histogram is flat, the dots follow the line, and no "
+    "autocorrelation is left. By chance alone, about 1 in 20 lies outside its grey band.",
+    "fan": "Each band holds that share of the forecast distribution. The estimates are taken as "
+    "exact.",
+}
+
+
+def write_report(fit: Fit, path: PathLike, forecast: Any, title: Any, reps: Any) -> None:
+    check_destination(path)
+    if reps is not None and whole_number("reps", reps):
+        whole_number("reps, unless 0,", reps, 19, MAX_BOOTSTRAP)
+    if forecast is not None and not isinstance(forecast, Forecast):
+        whole_number("forecast, as a horizon,", forecast, 1, MAX_HORIZON)
+    try:
+        canvas.matplotlib_module("figure")
+        report = _Report(fit, None)
+    except ImportError as error:
+        warnings.warn(f"the report has no pictures, as {error}", RuntimeWarning, stacklevel=3)
+        report = _Report(fit, "matplotlib is not installed")
+    sections = {
+        "Model": report.model(),
+        "Estimates": _attempt("The estimates' errors", report.estimates),
+        "Stationarity": _attempt("Stationarity", report.stationarity),
+        "Diagnostics": _attempt("The tests", lambda: report.tests(reps))
+        + report.picture(fit, "diagnostics"),
+        "Volatility": report.picture(fit, "volatility") + report.picture(fit, "density"),
+        "Forecast": _attempt("A forecast", lambda: report.forecast(forecast)),
+    }
+    if title is None:
+        name = fit._observations.name
+        title = "Model report" if name is None else f"Model report: {name}"
+    opening = report.overview() + report.picture(fit, "series")
+    write_text(
+        path, page.document(str(title), opening, sections, f"Made by mixfast {__version__}.")
+    )
+
+
+def _attempt(what: str, make: Callable[[], str]) -> str:
+    """A part that does not apply says why, and the rest of the report stands."""
+    try:
+        return make()
+    except (ValueError, OverflowError) as error:
+        return page.paragraph(f"{what} cannot be given: {error}.", "aside")
+
+
+def _bounded(header: Any, rows: list[Any], where: str, **options: Any) -> str:
+    table = page.table(header, rows[:_MOST_ROWS], **options)
+    more = len(rows) - _MOST_ROWS
+    return table + (page.paragraph(f"{more:,} more rows are in {where}.", "aside") * (more > 0))
+
+
+class _Report:
+    def __init__(self, fit: Fit, no_pictures: str | None) -> None:
+        self.fit, self.no_pictures = fit, no_pictures
+
+    def picture(self, subject: Fit | Forecast, kind: str) -> str:
+        if self.no_pictures:
+            return page.paragraph(f"The {kind} plot is left out, as {self.no_pictures}.", "aside")
+        caption = _CAPTIONS[kind]
+        if kind == "series" and self.fit.process._structure.components == 1:
+            caption = "The values that were modelled. Grey dots only start the recursion."
+
+        def draw() -> str:
+            figure = subject.plot(kind, ax=canvas.offscreen_figure())
+            return page.picture(figure, f"The {kind} plot", caption)
+
+        return _attempt(f"The {kind} plot", draw)
+
+    def _data(self) -> str:
+        data = self.fit._observations
+        gaps = int(np.isnan(data.y).sum())
+        words = f"{len(data.y) - gaps:,} values"
+        if data.ids is not None:
+            words += f" in {len(data.ids):,} series"
+        elif (calendar := data.calendars[0]).dated:
+            first, last = (label_text(calendar.labels(at, 1)[0]) for at in (0, len(data.y) - 1))
+            words += f", {calendar.grid.spacing()} apart, from {first} to {last}"
+        words += f"; {gaps:,} missing" * bool(gaps)
+        added = len(self.fit._history.y) - len(data.y)
+        return words + f"; {added:,} more were added after the fit" * bool(added)
+
+    def overview(self) -> str:
+        fit = self.fit
+        state = summary._heading(fit)[1].replace(f"Status: {fit.status}", _STATUS[fit.status])
+        facts = [
+            ("Model", repr(fit.model)),
+            ("Data", self._data()),
+            ("Fit", state),
+            ("Log-likelihood", f"{fit.loglik:.2f} on {fit.nobs:,} terms"),
+            ("Criteria", f"AIC {fit.aic:.2f}, BIC {fit.bic:.2f}, with {fit.n_params:,} parameters"),
+        ]
+        doubtful = fit.status in ("max_iter", "degenerate")
+        notes = ["Do not rely on the numbers of this report."] * doubtful + fit.notes
+        told = "".join(page.paragraph(note, "warning") for note in notes)
+        return page.table((), facts, words=(0, 1)) + told
+
+    def model(self) -> str:
+        s, arguments = self.fit.process._structure, self.fit.model._arguments
+        law = arguments.get("distribution") or arguments.get("innovations", "normal")
+        before, after = in_words(s)
+        written = page.preformatted(equations(s, getattr(law, "name", law)))
+        return page.paragraph(before) + written + page.paragraph(after) * bool(after)
+
+    def estimates(self) -> str:
+        rows = summary._rows(self.fit, "observed")
+        header = ("parameter", "estimate", "standard error", "95% from", "to")
+        return _bounded(header, rows, "fit.params") + page.paragraph(
+            "Errors are from the observed information, and the intervals are Wald's.", "aside"
+        )
+
+    def stationarity(self) -> str:
+        return page.paragraph(self.fit.process.stationarity().verdict) + page.paragraph(
+            "A stationary process forgets where it started. A radius below 1 means that its "
+            "moment is finite. Both are judged at the estimates, without their uncertainty.",
+            "aside",
+        )
+
+    def tests(self, reps: int | None) -> str:
+        if reps is None:
+            reps = _REPS if self.fit.nobs <= _MOST_BOOTSTRAPPED else 0
+        found = self.fit.diagnose(reps=reps)
+        tests = found.table
+        rows = [
+            (test, row["statistic"], _p_text(row["p_value"]), row["verdict"])
+            for test, row in tests.iterrows()
+        ]
+        rejected = np.flatnonzero(tests["verdict"].str.startswith("rejected")).tolist()
+        done = int(tests["p_value"].notna().sum())
+        verdict = f"{len(rejected) or 'None'} of {done} tests reject{'s' * (len(rejected) < 2)}"
+        return (
+            page.paragraph(
+                f"{verdict} the model. They look at its quantile residuals, which are independent "
+                "and standard normal if it is right, and at whether its parameters are stable."
+            )
+            + page.table(("test", "statistic", "p-value", "verdict"), rows, (0, 3), rejected)
+            + page.paragraph(f"{found._headline.removeprefix(f'{self.fit.model!r}: ')}.", "aside")
+        )
+
+    def forecast(self, wanted: Any) -> str:
+        s = self.fit.process._structure
+        if wanted is None:
+            return page.paragraph("No forecast was asked for.", "aside")
+        if not isinstance(wanted, Forecast) and s.exog + s.weight_exog:
+            raise ValueError(
+                f"it needs future values of {', '.join(dict.fromkeys(s.exog + s.weight_exog))}. "
+                "To show one, make it with those values and give it to the report as `forecast`"
+            )
+        forecast = wanted if isinstance(wanted, Forecast) else self.fit.forecast(wanted)
+        frame = forecast.to_frame((0.8, 0.95))
+        keys = ["series", "time"][-frame.index.nlevels :]
+        header = [*keys, "mean", "sd", "median", "80% from", "to", "95% from", "to"]
+        columns = [frame.index.get_level_values(level) for level in range(len(keys))]
+        columns += [_aligned(frame[name], frame) for name in frame]
+        return (
+            page.paragraph(f"{forecast._title()}.")
+            + self.picture(forecast, "fan")
+            + _bounded(header, list(zip(*columns, strict=True)), "the forecast's to_frame()")
+        )
+
+
+def _p_text(p: float) -> str:
+    return "" if np.isnan(p) else "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _aligned(column: Any, frame: Any) -> Any:
+    """A forecast's numbers, with enough decimals to tell its narrowest interval's ends apart."""
+    widths = (frame["upper_95"] - frame["lower_95"]).to_numpy(float)
+    narrowest = widths[widths > 0].min(initial=np.inf)
+    if column.dtype.kind == "i" or not 1e-6 < narrowest < 1e12:
+        return column.tolist()
+    decimals = max(2 - int(np.floor(np.log10(narrowest))), 0)
+    return [f"{value:.{decimals}f}" if abs(value) < 1e15 else value for value in column]
