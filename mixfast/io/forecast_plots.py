@@ -103,6 +103,8 @@ def _draw_fan(
     centre, word = (forecast._steps.mean[rows], "mean") if forecast._counts else (median, "median")
     marker = "o" if len(rows) <= 3 else None
     ax.plot(times, centre, color="#003A5C", linewidth=1.4, marker=marker, markersize=4, label=word)
+    if len(rows) == 1 and past is None and len(ax.lines) == 1:
+        ax.set_xticks(times, [canvas.shown(forecast.index.get_level_values(-1)[rows[0]])])
     if forecast._counts:
         canvas.whole_ticks(ax.yaxis)
 

@@ -13,7 +13,7 @@ from mixfast.checks import whole_number
 from mixfast.io import canvas, page
 from mixfast.io.equations import equations, in_words
 from mixfast.io.writing import PathLike, check_destination, write_text
-from mixfast.limits import MAX_BOOTSTRAP, MAX_HORIZON
+from mixfast.limits import MAX_HORIZON
 from mixfast.results import summary
 from mixfast.results.calendar import label_text
 from mixfast.results.forecast import Forecast
@@ -45,7 +45,7 @@ _CAPTIONS = {
 def write_report(fit: Fit, path: PathLike, forecast: Any, title: Any, reps: Any) -> None:
     check_destination(path)
     if reps is not None and whole_number("reps", reps):
-        whole_number("reps, unless 0,", reps, 19, MAX_BOOTSTRAP)
+        whole_number("reps, unless 0,", reps, 19)
     if forecast is not None and not isinstance(forecast, Forecast):
         whole_number("forecast, as a horizon,", forecast, 1, MAX_HORIZON)
     try:
