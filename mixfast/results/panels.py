@@ -22,8 +22,8 @@ from mixfast.results.columns import (
     split_series,
     time_column,
 )
-from mixfast.results.placing import place, twice
-from mixfast.results.spacing import find_grid
+from mixfast.results.placing import place
+from mixfast.results.placing_rows import place_rows
 
 _POSITIONS = Calendar()
 
@@ -63,7 +63,7 @@ def split_panel(
     data = as_collection(data)
     if isinstance(data, pd.DataFrame):
         return _from_rows(table_rows(data, id, time, value))
-    return _one_by_one(tuple(data), data.values())
+    return one_by_one(tuple(data), data.values())
 
 
 def as_collection(data: Any) -> pd.DataFrame | Mapping[Hashable, Any]:
@@ -139,48 +139,12 @@ def _wide_rows(table: pd.DataFrame, names: list[Any], times: pd.Index | None) ->
 
 
 def _from_rows(rows: Rows) -> Panel:
-    series, ticks, y, grid = rows.series, rows.time, rows.y, _POSITIONS.grid
-    if rows.times is not None and len(rows.times):
-        try:
-            grid, tick_of = find_grid(rows.times)
-        except ValueError:
-            return _apart(rows)
-        ticks = tick_of[rows.time]
-    key = series * (int(ticks.max(initial=0)) + 1) + ticks
-    steps = np.diff(key)
-    if (steps < 0).any():
-        order = np.argsort(key)
-        series, ticks, y, steps = series[order], ticks[order], y[order], np.diff(key[order])
-    within = series[1:] == series[:-1]
-    holes = rows.times is not None and (within & (steps > 1)).any()
-    if holes and (grid.rule == "business" or not (within & (steps == 1)).any()):
-        return _apart(rows)  # markets keep their own holidays, and weekly series their weekdays
-    repeated = np.flatnonzero(steps == 0)[::-1]
-    places = dict(zip(series[repeated].tolist(), ticks[repeated].tolist(), strict=True))
-    faults = {j: twice(Calendar(grid).labels(tick, 1)[0]) for j, tick in places.items()}
-    keep = ~np.isnan(y)
-    if faults:
-        keep &= ~np.isin(series, list(faults))
-    if not keep.all():
-        series, ticks, y = series[keep], ticks[keep], y[keep]
-    bounds = np.searchsorted(series, np.arange(len(rows.ids) + 1))
-    filled = bounds[1:] > bounds[:-1]
-    first, lengths = np.zeros((2, len(rows.ids)), np.int64)
-    first[filled] = ticks[bounds[:-1][filled]]
-    lengths[filled] = ticks[bounds[1:][filled] - 1] - first[filled] + 1
-    offsets = np.concatenate([[0], np.cumsum(lengths)])
-    if offsets[-1] > len(y):
-        y, values = np.full(offsets[-1], np.nan), y
-        y[(offsets[:-1] - first)[series] + ticks] = values
-    shared = {tick: Calendar(grid, tick) for tick in set(first.tolist())}
-    return Panel(rows.ids, y, offsets, tuple(map(shared.__getitem__, first.tolist())), faults)
+    placed = place_rows(rows.series, rows.time, rows.times, ~np.isnan(rows.y), len(rows.ids))
+    calendars = tuple(map(placed.calendars.__getitem__, placed.calendar_of.tolist()))
+    return Panel(rows.ids, placed.spread(rows.y), placed.offsets, calendars, placed.faults)
 
 
-def _apart(rows: Rows) -> Panel:
-    return _one_by_one(rows.ids, (pd.Series(y, times) for y, times in rows.each()))
-
-
-def _one_by_one(ids: tuple[Hashable, ...], parts: Iterable[Any]) -> Panel:
+def one_by_one(ids: tuple[Hashable, ...], parts: Iterable[Any], period: int = 1) -> Panel:
     values, calendars, faults = [], [], {}
     for j, part in enumerate(parts):
         calendar = _POSITIONS
@@ -188,7 +152,7 @@ def _one_by_one(ids: tuple[Hashable, ...], parts: Iterable[Any]) -> Panel:
             plain = type(part) is np.ndarray
             y, times = (as_numbers(part), None) if plain else split_series(part)[:2]
             if times is not None and len(y):
-                placement = place(times)
+                placement = place(times, period)
                 y, calendar = placement.spread(y), placement.calendar
         except (ValueError, TypeError) as error:
             y, faults[j] = np.empty(0), str(error)
