@@ -16,21 +16,6 @@ if TYPE_CHECKING:
     from mixfast.models.base import Model
 
 
-def _read_starts(context: Any, option: Any, text: Any) -> int | str:
-    return text if text == "auto" else click.IntRange(1).convert(text, option, context)
-
-
-def _read_fixed(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float]:
-    fixed = {}
-    for text in texts:
-        try:
-            label, value = text.rsplit("=", 1)
-            fixed[label.strip()] = float(value)
-        except ValueError:
-            raise click.BadParameter(f'write it like "ar2[1]=0", not {text!r}') from None
-    return fixed
-
-
 @click.command("fit")
 @click.argument("file")
 @options.column_option
@@ -41,13 +26,7 @@ def _read_fixed(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str
 @click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
 @click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
 @options.missing_option
-@click.option("--starts", default="auto", metavar="N", callback=_read_starts, help="How many.")
-@click.option(
-    "--fixed", metavar="LABEL=VALUE", multiple=True, callback=_read_fixed, help="Hold it."
-)
-@click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing.")
-@click.option("--method", type=click.Choice(["auto", "em"]), default="auto", help="em: plain EM.")
-@click.option("--max-iter", type=int, metavar="N", help="The most iterations of a start.")
+@options.search_options
 @options.seed_option
 @click.option("--forecast", "horizon", type=click.IntRange(1), metavar="H", help="Steps ahead.")
 @options.level_option

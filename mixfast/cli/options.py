@@ -77,3 +77,36 @@ level_option = click.option(
     callback=_read_levels,
     help="An interval's probability, such as 0.9 or 90. Repeat it for more (80 and 95).",
 )
+
+
+def _read_starts(context: Any, option: Any, text: str) -> int | str:
+    return text if text == "auto" else click.IntRange(1)(text, option, context)
+
+
+def _read_fixed(_context: Any, _option: Any, texts: tuple[str, ...]) -> dict[str, float]:
+    fixed = {}
+    for text in texts:
+        try:
+            label, value = text.rsplit("=", 1)
+            fixed[label.strip()] = float(value)
+        except ValueError:
+            raise click.BadParameter(f'write it like "ar2[1]=0", not {text!r}') from None
+    return fixed
+
+
+_SEARCH = (
+    click.option("--starts", default="auto", metavar="N", callback=_read_starts, help="How many."),
+    click.option(
+        "--fixed", metavar="LABEL=VALUE", multiple=True, callback=_read_fixed, help="Hold it."
+    ),
+    click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing."),
+    click.option(
+        "--method", type=click.Choice(["auto", "em"]), default="auto", help="em: plain EM."
+    ),
+    click.option("--max-iter", type=int, metavar="N", help="The most iterations of a start."),
+)
+
+
+def search_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags that stand for `starts`, `fixed`, `penalty`, `method` and `max_iter`."""
+    return functools.reduce(lambda inner, option: option(inner), reversed(_SEARCH), command)

@@ -166,15 +166,15 @@ class Table:
                 raise ValueError(f"the column {table.columns[0]!r} is empty: it has no values")
             return table
 
-    def panel(self, column: str | int | None = None) -> pd.DataFrame:
-        """A long table of unique_id, ds and y, or a wide one with only times and values."""
+    def panel(self, column: str | int | None = None, others: Sequence[str] = ()) -> pd.DataFrame:
+        """A long table of unique_id, ds, y and `others`, or a wide one of times and values."""
         with self._naming_the_file():
             if self._across():
                 return self.whole()
             id = self._id if self._id is not None else next(iter(self._texts), None)
             if id is not None and (id == self._id or self._times_repeat()):
-                value = self._value_name(column, ())
-                table = self._frame([self._columns.find(value)], [id])
+                value = self._value_name(column, others)
+                table = self._frame([self._columns.find(n) for n in (value, *others)], [id])
                 names = {self.names[id]: "unique_id", value: "y"}
                 return table.rename(columns=names | self._as_ds())
             if column is not None:

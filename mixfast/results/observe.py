@@ -84,13 +84,13 @@ def _checked(
     for j, (row, column) in enumerate(zip([*rows, *more], names + weight_names, strict=True)):
         regressors[j] = row if placement is None else placement.spread(row)
         what = f"{'exog' if j < len(names) else 'weight_exog'} column {column!r}"
-        _close_regressor(regressors[j], y, what, calendar, missing)
+        close_regressor(regressors[j], y, what, calendar, missing)
     return Observations(
         y, offsets, (calendar,), regressors, names, weight_names, None, name, season
     )
 
 
-def _close_regressor(
+def close_regressor(
     row: NDArray[np.float64], y: NDArray[np.float64], what: str, calendar: Calendar, missing: str
 ) -> None:
     """Leave the row finite: a skipped gap in a regressor becomes a gap in the series."""
