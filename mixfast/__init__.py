@@ -11,6 +11,8 @@ _HOMES = {
     "Fit": "results.fit",
     "FitWarning": "results.fit",
     "Forecast": "results.forecast",
+    "Batch": "runs.batch.result",
+    "fit_many": "runs.batch.run",
     "Law": "models.law",
     "MAR": "models.mar",
     "MINGARCH": "models.mingarch",
@@ -55,6 +57,8 @@ if TYPE_CHECKING:
     from mixfast.results.forecast import Forecast as Forecast
     from mixfast.results.process import Process as Process
     from mixfast.results.simulation import ExplosionError as ExplosionError
+    from mixfast.runs.batch.result import Batch as Batch
+    from mixfast.runs.batch.run import fit_many as fit_many
     from mixfast.runs.study import study as study
     from mixfast.runs.study_result import Study as Study
 

@@ -19,6 +19,10 @@ MAX_SHAPES = 3  # of a user's law; matches kernels/density.h
 MAX_TERM_PARAMETERS = 600  # that one term of the likelihood depends on
 MAX_ITERATIONS = 10_000_000
 MAX_COVARIANCE_SIZE = 6000  # parameters of a panel whose whole covariance is asked for
+MAX_BATCH_PATHS = 2**20
+# A batch works on parts of about this many values, and keeps any more data than this on disk.
+BATCH_PART_CELLS = 2_000_000
+BATCH_BYTES_IN_MEMORY = 2**28
 MAX_HORIZON = 10_000
 MAX_EXACT_TERMS = 2**16
 MAX_ACF_LAGS = 2000

@@ -37,7 +37,7 @@ def command(
     out: str | None,
     reading: dict[str, Any],
 ) -> None:
-    """Forecast from the fit that `mixfast fit --save` wrote to SAVED."""
+    """Forecast from SAVED, which `mixfast fit --save` or `mixfast batch --out` wrote."""
     from mixfast.cli import inputs, output
     from mixfast.io import writing
 
@@ -46,6 +46,12 @@ def command(
     if out not in (None, "-"):
         writing.check_destination(out, source=saved)
     fit, later = mf.load(saved), None
+    if not isinstance(fit, mf.Fit):
+        from mixfast.cli.batch import forecast_saved
+
+        files = {"future": future, "update": update, "save": save, "out": out}
+        forecast_saved(fit, horizon, levels, seed, as_json, column, reading, **files)
+        return
     if update:
         s = fit.process._structure
         new = inputs.read_data(update, column, s.exog, s.weight_exog, bool(s.panel), reading)

@@ -16,7 +16,8 @@ from mixfast import __version__
 # Each subcommand is `command` in mixfast/cli/<name>.py, which loads only when it is used.
 _COMMANDS = {
     "fit": "Fit a model to a series or a panel in a file.",
-    "forecast": "Forecast from a saved fit.",
+    "batch": "Fit and forecast many series, each on its own.",
+    "forecast": "Forecast from a saved fit or batch.",
     "simulate": "Draw series from a model with given parameters, or from a saved fit.",
     "study": "Run a simulation study from a design file.",
     "reproduce": "Rerun published simulation tables beside the printed cells.",

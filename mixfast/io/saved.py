@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -61,12 +63,27 @@ def load(path: PathLike) -> Any:
 
     A damaged file, or one from a newer version of mixfast, raises a ValueError that names it.
     """
+    if _is_batch(path):
+        from mixfast.runs.batch.saving import load_batch
+
+        return load_batch(path)
     name = source_name(path)
     try:
         data = read_bytes(path)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     return _read_fit(read_document(data, FORMAT, VERSION, name), name)
+
+
+def _is_batch(path: Any) -> bool:
+    """A batch is a folder that `mixfast batch` wrote, or a zip that opens with its header."""
+    if not isinstance(path, str | os.PathLike):
+        return False
+    path = Path(path).expanduser()
+    if not path.is_file():
+        return path.is_dir()
+    with open(path, "rb") as file:
+        return file.read(40)[30:] == b"batch.json"
 
 
 def _read_fit(saved: dict[str, Any], name: str) -> Fit:

@@ -1,0 +1,160 @@
+"""`mixfast batch`, and `mixfast forecast` of a saved batch."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import mixfast as mf
+from mixfast.cli import options
+from mixfast.cli.main import Exit
+from mixfast.cli.running import running_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@click.command("batch")
+@click.argument("file")
+@click.option(
+    "--model", "-m", "models", metavar="TEXT", multiple=True, required=True,
+    help='Such as "MAR([1, 1])". Repeat it to choose for each series.',
+)  # fmt: skip
+@click.option("--out", "-o", metavar="DIR", required=True, help="The folder of the results.")
+@click.option("--column", "--value", "-c", metavar="NAME", help="A long table's column of values.")
+@click.option(
+    "--forecast", "--horizon", "-h", "horizon", type=click.IntRange(0), default=12, metavar="H",
+    help="Steps ahead (12); 0 for none.",
+)  # fmt: skip
+@options.level_option
+@click.option("--quantile", "quantiles", type=float, multiple=True, metavar="Q", help="Add one.")
+@click.option("--lead", type=int, metavar="N", help="Also forecast the sum of the first N steps.")
+@click.option("--warm-start", metavar="PATH", help="An earlier run's folder; it may be --out.")
+@click.option("--fresh-starts", type=int, metavar="N", help="Starts to make beside a warm one.")
+@click.option("--backtest", type=click.IntRange(1), metavar="N", help="Also score N past windows.")
+@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
+@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.future_option
+@click.option("--criterion", type=click.Choice(["bic", "aic"]), default="bic", help="To choose by.")
+@click.option("--fallback/--no-fallback", default=True, help="Whether to use simpler models.")
+@click.option(
+    "--missing", type=click.Choice(["raise", "skip"]), default="skip",
+    help="Leave out the terms that touch a gap (the default), or fail its series.",
+)  # fmt: skip
+@options.search_options
+@options.seed_option
+@running_options
+@click.option("--strict", is_flag=True, help="Exit with code 3 if a series has no sound fit.")
+@options.json_option
+@options.table_options
+def command(
+    file: str,
+    models: tuple[str, ...],
+    out: str,
+    column: str | None,
+    horizon: int,
+    levels: tuple[float, ...],
+    quantiles: tuple[float, ...],
+    lead: int | None,
+    warm_start: str | None,
+    backtest: int | None,
+    exog: tuple[str, ...],
+    weight_exog: tuple[str, ...],
+    future: str | None,
+    running: dict[str, Any],
+    strict: bool,
+    as_json: bool,
+    reading: dict[str, Any],
+    **fitting: Any,
+) -> None:
+    """Fit and forecast every series in FILE, a long or wide table.
+
+    The results replace those in DIR only once all are ready. After an interruption, the same
+    command goes on from where it stopped.
+    """
+    from mixfast.cli import output
+    from mixfast.io import writing
+    from mixfast.runs.batch import folder
+    from mixfast.runs.batch.forecasting import read_request
+    from mixfast.runs.batch.reading import File
+
+    began = time.monotonic()
+    if horizon or backtest or lead:
+        read_request(horizon, levels, quantiles, lead)  # refuse it before the work, not after
+    fitting = {key: given for key, given in fitting.items() if given is not None}
+    for key, names in (("exog", exog), ("weight_exog", weight_exog)):
+        fitting[key] = [name for text in names for name in text.split(",")]
+    has_regressors = bool(exog or weight_exog)
+    if future and not has_regressors:
+        raise click.UsageError("--future needs --exog or --weight-exog")
+    if horizon and has_regressors and (future or file) == "-" == file:
+        raise click.UsageError("standard input is read once: give --future FILE")
+    design = hashlib.sha256(repr((mf.__version__, models, sorted(fitting.items()))).encode())
+    with folder.prepared(out, file) as target:
+        own = folder.checkpoint_in(target, design.hexdigest())
+        running = running | {"checkpoint": running["checkpoint"] or own}
+        if warm_start and folder.is_first_run(warm_start, target):
+            warm_start = None
+        earlier = mf.load(warm_start) if warm_start else None
+        batch = mf.fit_many(
+            File(file, reading, column), models, warm_start=earlier, **running, **fitting
+        )
+        status = batch.status
+        if (status["model"] == "none").all():
+            reason = f"{status.index[0]!r}: {status['message'].iloc[0]}"
+            raise ValueError(f"no series can be used, so {out} is left as it was. {reason}")
+        tables = {"status": status.reset_index(), "params": batch.params.reset_index()}
+        summary = {"input": file} | folder.summary_of(batch, earlier)
+        asked: dict[str, Any] = {"quantiles": quantiles, "seed": fitting["seed"]}
+        if horizon:
+            ahead = File(future or file, reading) if has_regressors else None
+            table = batch.forecast(
+                horizon, levels, lead=lead, exog=ahead, n_jobs=running["n_jobs"], **asked
+            )
+            tables["forecast"] = table
+            methods = table["method"][::horizon].value_counts()
+            summary["forecast"] = {"horizon": horizon, "series": methods.sum(), "methods": methods}
+        if backtest:
+            tested = batch.backtest(horizon, levels, windows=backtest, **asked, **running)
+            tables["backtest"], summary["backtest"] = tested.scores.reset_index(), tested.overall
+        doubtful = not status["status"].isin(["converged", "boundary"]).all()
+        code = Exit.DOUBTFUL if strict and doubtful else Exit.DONE
+        summary |= {"seconds": round(time.monotonic() - began, 3), "exit_code": int(code)}
+        folder.publish(target, batch, tables, summary)
+    told = repr(batch).strip("<>")
+    output.emit(writing.json_text(summary) if as_json else f"{told}. The results are in {out}.")
+    raise click.exceptions.Exit(code)
+
+
+def forecast_saved(
+    batch: mf.Batch,
+    horizon: int,
+    levels: tuple[float, ...],
+    seed: int,
+    as_json: bool,
+    column: str | None,
+    reading: dict[str, Any],
+    *,
+    future: str | None,
+    update: str | None,
+    save: str | None,
+    out: str | None,
+) -> None:
+    from mixfast.cli import output
+    from mixfast.io import writing
+    from mixfast.runs.batch.reading import File
+
+    if update:
+        batch = batch.update(File(update, reading, column))
+    source = future or (update if batch._ladder.names.regressors else None)
+    if batch._ladder.names.regressors and source is None:
+        raise ValueError("the regressors need values for the steps to come: give --future FILE")
+    ahead = File(source, reading) if source else None
+    table: pd.DataFrame = batch.forecast(horizon, levels, exog=ahead, seed=seed)
+    if save:
+        batch.save(Path(save))
+    output.emit(writing.json_text({"forecast": table}) if as_json else writing.csv_text(table), out)

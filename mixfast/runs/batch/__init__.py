@@ -1,0 +1,1 @@
+"""Fitting and forecasting many series at once."""

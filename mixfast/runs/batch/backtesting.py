@@ -1,0 +1,109 @@
+"""Backtests across a batch: cut every series short, fit, forecast, and score."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mixfast.analysis.scores import pinball
+from mixfast.runs.batch.fitting import NO_MODEL, Part, fit_part
+from mixfast.runs.batch.forecasting import Request, forecast_part, stacked
+from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.series import ManySeries
+from mixfast.runs.runner import Runner
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BatchBacktest:
+    """What `batch.backtest` returns.
+
+    Attributes:
+        forecasts: The forecast table of every window, with `window`, `origin` and `actual`.
+        scores: A row per series: the forecasts scored (`n`), the mean `pinball` loss over all
+            quantile columns, the median's `mae`, the mean's `rmse`, and each interval's
+            `coverage` and `width`.
+        overall: The same over all forecasts.
+    """
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    overall: pd.Series
+
+    def __repr__(self) -> str:
+        return f"Backtest of {len(self.scores):,} series\n{self.overall.to_string()}"
+
+
+def backtest(
+    runner: Runner,
+    parts: Sequence[Part],
+    ladder: Ladder,
+    request: Request,
+    held_out: Sequence[int],
+    refit: int,
+) -> BatchBacktest:
+    """`held_out` is the number of last values that each window hides, falling."""
+    tables = [
+        table
+        for part in parts
+        for table in _windows(runner, part.series, ladder, request, held_out, refit)
+    ]
+    table = stacked(tables)
+    if not len(table):
+        raise ValueError(
+            f"no series has a forecast from before its last {held_out[-1]} values: "
+            "use a shorter horizon or fewer windows"
+        )
+    owners, ids = pd.Index(table[ladder.names.id], tupleize_cols=False).factorize()
+    order = np.argsort(owners, kind="stable")
+    table, owners = table.take(order).reset_index(drop=True), owners[order]
+    losses = _losses(table, request)
+    scores, overall = losses.groupby(owners).mean(), losses.mean()
+    scores.insert(0, "n", losses["mae"].notna().groupby(owners).sum())
+    scores["rmse"], overall["rmse"] = np.sqrt(scores["rmse"]), np.sqrt(overall["rmse"])
+    overall = pd.concat([pd.Series({"n": scores["n"].sum()}), overall])
+    return BatchBacktest(table, scores.set_axis(ids.rename(ladder.names.id)), overall)
+
+
+def _windows(
+    runner: Runner,
+    whole: ManySeries,
+    ladder: Ladder,
+    request: Request,
+    held_out: Sequence[int],
+    refit: int,
+) -> Iterator[pd.DataFrame]:
+    block, h, part = whole.block.get(), request.h, None
+    for window, hidden in enumerate(held_out):
+        lengths = np.maximum(whole.lengths - hidden, 0)
+        past = whole.cut(lengths)
+        if part is None or (refit and window % refit == 0):
+            blank = past.reduce(np.add, ~np.isnan(past.block.get()[0])) == 0
+            faults = dict.fromkeys(np.flatnonzero(blank).tolist(), "no values yet")
+            part = fit_part(runner, ladder, replace(past, faults=faults))
+        kept = np.flatnonzero(part.records["rung"] != NO_MODEL)
+        ahead = np.full((len(whole), len(block), h), np.nan)
+        steps = (whole.offsets[:-1] + lengths)[kept, None] + np.arange(h)
+        ahead[kept] = block[:, steps].transpose(1, 0, 2)
+        table = forecast_part(replace(part, series=past), ladder, request, ahead[:, 1:])
+        table.insert(2, "window", window + 1)
+        table.insert(3, "origin", past.times_after(kept, np.array([-1])).repeat(h))
+        table.insert(5, "actual", ahead[kept, 0].ravel())
+        yield table
+
+
+def _losses(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    actual, columns = table["actual"].to_numpy(), request.quantiles
+    each = [pinball(actual, table[name].to_numpy(), level) for name, level in columns.items()]
+    losses = {
+        "pinball": np.mean(each, axis=0),
+        "mae": np.abs(actual - table["median"]),
+        "rmse": (actual - table["mean"]) ** 2,
+    }
+    for level in [name.removeprefix("lower_") for name in columns if name.startswith("lower_")]:
+        lower, upper = table[f"lower_{level}"], table[f"upper_{level}"]
+        losses[f"coverage_{level}"] = ((lower <= actual) & (actual <= upper)).astype(float)
+        losses[f"width_{level}"] = upper - lower
+    return pd.DataFrame(losses).where(table["actual"].notna(), axis=0)

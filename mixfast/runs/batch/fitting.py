@@ -1,0 +1,163 @@
+"""Fitting a part of a batch: the best candidate for each series, or else a lower rung."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from mixfast.engine import batch as engine
+from mixfast.engine.calls import Floats
+from mixfast.engine.problem import new_problem
+from mixfast.engine.settings import BOUNDARY, DEGENERATE, MAX_ITER, NOT_FINITE
+from mixfast.results.calendar import Integers
+from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.screening import obstacles
+from mixfast.runs.batch.series import ManySeries, groups, joined, places_in
+from mixfast.runs.checkpoint import Arrays
+from mixfast.runs.runner import Runner, Task
+
+# In place of a rung's number.
+EMPIRICAL, NO_MODEL = -1, -2
+NOT_TRIED = -1
+RECORD = np.dtype(
+    [
+        ("rung", "<i8"),
+        ("status", "<i8"),
+        ("asked", "<i8"),  # the best status among the models asked for
+        ("loglik", "<f8"),
+        ("nobs", "<i8"),
+        ("n_iter", "<i8"),
+        ("initial", "<f8"),  # the variance or intensity before the first term
+        ("warm", "<i8"),
+        ("fitted", "<i8"),  # the length that was fitted; `update` adds to the series after it
+    ]
+)
+_ENGINE_COLUMNS = {
+    "status": engine.STATUS,
+    "loglik": engine.LOGLIK,
+    "nobs": engine.TERMS,
+    "n_iter": engine.ITERATIONS,
+    "initial": engine.INITIAL,
+    "warm": engine.WARM,
+}
+# What a series is open to.
+_ALL, _WITHOUT_REGRESSORS, _NONE = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some series with their results."""
+
+    series: ManySeries
+    records: np.ndarray  # of RECORD
+    values: Floats  # a row per series: its rung's parameters, then NaN
+    reasons: dict[int, str]  # why series j was kept from the models asked for
+    refusals: dict[int, str] = field(default_factory=dict)  # of its new values, by the last update
+
+
+class Guides:
+    """An earlier batch's estimates, by id and by the rungs of another ladder."""
+
+    def __init__(self, parts: Sequence[Part], earlier: Ladder, ladder: Ladder) -> None:
+        self._ids = joined([part.series.ids for part in parts])
+        rungs = np.concatenate([part.records["rung"] for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        self._structures = list(dict.fromkeys(rung.structure for rung in ladder.rungs))
+        self._kinds = np.full(len(rungs) + 1, -1)  # the last stands for a new series
+        self._values = np.full((len(rungs) + 1, ladder.width), np.nan)
+        for number, members in groups(rungs):
+            if number >= 0 and (rung := earlier.rungs[number]).structure in self._structures:
+                self._kinds[members] = self._structures.index(rung.structure)
+                self._values[members, : rung.layout.size] = values[members, : rung.layout.size]
+
+    def of(self, series: ManySeries) -> tuple[Integers, Floats]:
+        """Each series' place among the ladder's distinct structures (or -1), and its estimate."""
+        places = places_in(self._ids, series.ids)
+        return self._kinds[places], self._values[places]
+
+
+def fit_part(
+    runner: Runner,
+    ladder: Ladder,
+    series: ManySeries,
+    guides: Guides | None = None,
+    generation: int = 0,
+) -> Part:
+    """Fit series that have been checked."""
+    count, block, offsets = len(series), np.ascontiguousarray(series.block.get()), series.offsets
+    unfittable, tangled = obstacles(series, ladder)
+    open_to = np.full(count, _ALL)
+    open_to[list(tangled)] = _WITHOUT_REGRESSORS
+    open_to[[*unfittable, *series.faults]] = _NONE
+    periods = sorted({rung.structure.period for rung in ladder.rungs})
+    inputs = {"open_to": open_to, **{f"seasons {p}": series.seasons(p) for p in periods}}
+    if guides is not None:
+        inputs["kinds"], inputs["guides"] = guides.of(series)
+
+    def make_task(start: int, stop: int) -> Task:
+        own = {name: array[start:stop] for name, array in inputs.items()}
+        bounds = offsets[start : stop + 1]
+        own |= {"block": block[:, bounds[0] : bounds[-1]], "offsets": bounds - bounds[0]}
+        return partial(_fit_chunk, ladder, generation, own)
+
+    # A checkpoint's chunks are filed under their inputs, so changed data never meet old results.
+    digest = hashlib.sha256(str(generation).encode())
+    for array in (block, offsets, *inputs.values()):
+        digest.update(np.ascontiguousarray(array).data)
+    records, values = np.empty(count, RECORD), np.empty((count, ladder.width))
+    for start, stop, arrays in runner.run(0, count, make_task, stream=digest.hexdigest()[:32]):
+        records[start:stop], values[start:stop] = arrays["records"], arrays["values"]
+    records["rung"][list(series.faults)] = NO_MODEL
+    return Part(series, records, values, tangled | unfittable)
+
+
+def _fit_chunk(ladder: Ladder, generation: int, inputs: Arrays) -> Arrays:
+    # Copies, as a Dask worker gets read-only arrays, for which the engine would compile again.
+    block, offsets, open_to = inputs["block"].copy(), inputs["offsets"].copy(), inputs["open_to"]
+    structures = list(dict.fromkeys(rung.structure for rung in ladder.rungs))
+    records = np.zeros(len(open_to), RECORD)
+    records["rung"] = EMPIRICAL if ladder.fallback else NO_MODEL
+    records["status"], records["asked"], records["loglik"] = NOT_FINITE, NOT_TRIED, np.nan
+    records["fitted"] = np.diff(offsets)
+    values, scores = np.full((len(records), ladder.width), np.nan), np.full(len(records), np.inf)
+    for number, rung in enumerate(ladder.rungs):
+        is_candidate, size = number < ladder.candidates, rung.layout.size
+        eligible = open_to <= (_ALL if rung.has_regressors else _WITHOUT_REGRESSORS)
+        chosen = np.flatnonzero(eligible & (is_candidate | (records["rung"] < 0)))
+        if not len(chosen):
+            continue
+        found = np.full((len(chosen), size), np.nan)
+        if "guides" in inputs:
+            guided = inputs["kinds"][chosen] == structures.index(rung.structure)
+            found[guided] = inputs["guides"][chosen[guided], :size]
+        period = rung.structure.period
+        seasons = (inputs[f"seasons {period}"][chosen] - offsets[chosen]) % period  # of block[0, 0]
+        outcomes = np.empty((len(chosen), engine.OUTCOME_COLUMNS))
+        problem = new_problem(rung.structure, rung.options.restrictions)
+        cold, warm = rung.options.settings, ladder.warm_settings(rung, generation)
+        data = block[0], block[1:], offsets, chosen, seasons
+        engine.fit_each(problem.handle, *data, cold, warm, found, outcomes)
+
+        status = outcomes[:, engine.STATUS]
+        status[(status <= DEGENERATE) & ~np.isfinite(found).all(axis=1)] = NOT_FINITE
+        if is_candidate:
+            before = records["asked"][chosen]
+            records["asked"][chosen] = np.where(before < 0, status, np.minimum(before, status))
+        terms = np.maximum(outcomes[:, engine.TERMS], 1)
+        price = np.log(terms) if ladder.criterion == "bic" else 2
+        score = price * rung.free - 2 * outcomes[:, engine.LOGLIK]
+        # A sound maximum beats any other ending, whatever the criterion.
+        rank, held = np.maximum(status, BOUNDARY), np.maximum(records["status"][chosen], BOUNDARY)
+        wins = (rank < held) | ((rank == held) & (score < scores[chosen]))
+        wins &= status <= (MAX_ITER if ladder.fallback else DEGENERATE)
+        winners = chosen[wins]
+        records["rung"][winners], scores[winners] = number, score[wins]
+        for name, column in _ENGINE_COLUMNS.items():
+            records[name][winners] = outcomes[wins, column]
+        values[winners] = np.nan
+        values[winners, :size] = found[wins]
+    return {"records": records, "values": values}

@@ -1,0 +1,179 @@
+"""Forecasts of a whole batch, as one long table."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mixfast.checks import fits_in_memory, probability, real_number, seed_of, whole_number
+from mixfast.engine.batch import DONE, FILLED, forecast_each
+from mixfast.engine.calls import Floats
+from mixfast.engine.forecasting import BATCH_PATHS, MEAN, QUANTILES, VARIANCE
+from mixfast.engine.recursion import recursion_table
+from mixfast.limits import MAX_BATCH_PATHS, MAX_HORIZON
+from mixfast.parallel import thread_map
+from mixfast.results.calendar import Integers
+from mixfast.results.columns import listed
+from mixfast.runs.batch.fitting import EMPIRICAL, NO_MODEL, Part
+from mixfast.runs.batch.future import Future
+from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.series import ManySeries, groups, offsets_of, spans
+
+_METHODS = np.array(["model", "filled", "empirical"], object)
+_BY_MODEL, _BY_FILLING, _BY_VALUES = range(3)
+_STEPS_PER_TASK = 4096
+
+
+class Request(NamedTuple):
+    h: int
+    quantiles: dict[str, float]  # by column
+    lead: int
+    paths: int
+    seed: int
+    n_jobs: int | None
+
+
+def read_levels(levels: Any) -> dict[str, float]:
+    """Intervals' probabilities, given as 0.9 or as 90, by the ending of their columns."""
+    numbers = [real_number("a level", level) for level in _as_list(levels)]
+    shares = [probability("a level", n / 100 if 1 < n < 100 else n) for n in numbers]
+    return {f"{100 * share:.10g}": share for share in shares}
+
+
+def read_request(
+    h: int,
+    levels: Any,
+    quantiles: Any = (),
+    lead: int | None = None,
+    paths: int = BATCH_PATHS,
+    seed: Any = 0,
+    n_jobs: int | None = None,
+) -> Request:
+    h = whole_number("the horizon h", h, 1, MAX_HORIZON)
+    columns = {"median": 0.5}
+    for name, level in read_levels(levels).items():
+        tail = (1 - level) / 2
+        columns |= {f"lower_{name}": tail, f"upper_{name}": min(1 - tail, 1 - 2**-53)}
+    columns |= {f"q{probability('a quantile', q):.10g}": float(q) for q in _as_list(quantiles)}
+    if lead is not None and whole_number("lead", lead, 1) > h:
+        raise ValueError(f"lead is {lead}, but the horizon h is only {h}: lengthen it")
+    paths = whole_number("paths", paths, 256, MAX_BATCH_PATHS)
+    return Request(h, columns, int(lead or 0), paths, seed_of(seed), n_jobs)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return [] if given is None else np.ravel(np.asarray(given, object)).tolist()
+
+
+def forecast_table(
+    parts: Sequence[Part], ladder: Ladder, request: Request, exog: Any
+) -> pd.DataFrame:
+    rows = sum(len(part.series) for part in parts) * request.h
+    size = 32 * rows * (QUANTILES + len(request.quantiles))
+    fits_in_memory(f"a forecast of {rows:,} rows", size, "shorten the horizon")
+    future = Future(exog, ladder.names, request.h)
+    tables = [
+        forecast_part(part, ladder, request, future.of(part.series, part.records["rung"], ladder))
+        for part in parts
+    ]
+    if future.lacking:
+        message = f"the regressor {future.column!r} lacks future values for the series "
+        message += listed(future.lacking)
+        if len(future.lacking) == future.needed:
+            raise ValueError(f"{message}: give one row for each of the {request.h} steps to come")
+        warnings.warn(f"{message}, whose forecasts are empirical", stacklevel=3)
+    return stacked(tables)
+
+
+def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+def forecast_part(part: Part, ladder: Ladder, request: Request, future: Floats) -> pd.DataFrame:
+    """`future` is (series, regressors, steps), with NaN for what is not known."""
+    series, h = part.series, request.h
+    rungs, block = part.records["rung"].copy(), np.ascontiguousarray(series.block.get())
+    levels = np.array(list(request.quantiles.values()))
+    out = np.full((len(series), h + 1, QUANTILES + len(levels)), np.nan)
+    methods, tasks = np.full(len(series), _BY_VALUES), []
+    for number, members in groups(rungs):
+        if number >= 0:
+            s = ladder.rungs[number].structure
+            known = np.isfinite(future[members, : len(s.exog + s.weight_exog)]).all(axis=(1, 2))
+            members, seasons = members[known], series.seasons(s.period)
+            cuts = range(size := max(1, _STEPS_PER_TASK // h), len(members), size)
+            tasks += [(ladder.rungs[number], seasons, some) for some in np.split(members, cuts)]
+
+    def work(task: Any) -> None:
+        rung, seasons, some = task
+        s = rung.structure
+        found, ended = np.empty((len(some), *out.shape[1:])), np.empty(len(some), np.int64)
+        presample = rung.options.settings.presample if max(s.feedback) else s.presample
+        forecast_each(
+            recursion_table(s), part.values[some], part.records["initial"][some], seasons[some],
+            block, series.offsets[some], series.offsets[some + 1], future[some], s.presample,
+            presample, request.lead, request.paths, request.seed, levels, found, ended,
+        )  # fmt: skip
+        out[some] = found
+        done = np.isin(ended, (DONE, FILLED)) & np.isfinite(found[:, :h, QUANTILES:]).all((1, 2))
+        methods[some[done]] = np.where(ended[done] == FILLED, _BY_FILLING, _BY_MODEL)
+
+    for _ in thread_map(work, tasks, request.n_jobs):
+        pass
+    rungs[(methods == _BY_VALUES) & (rungs >= 0)] = EMPIRICAL
+    plain = np.flatnonzero(rungs == EMPIRICAL)
+    size = max(1, 2**21 // request.paths)
+    for some in np.split(plain, range(size, len(plain), size)) if len(plain) else ():
+        out[some] = _empirical(series, block[0], some, levels, request)
+    kept = np.flatnonzero(rungs != NO_MODEL)
+    table = {
+        ladder.names.id: series.ids[kept].repeat(h),
+        ladder.names.time: series.times_after(kept, np.arange(h)),
+        "step": np.tile(np.arange(1, h + 1), len(kept)),
+    }
+    out[:, :, VARIANCE] = np.sqrt(out[:, :, VARIANCE])
+    places = {"mean": MEAN, "sd": VARIANCE}
+    places |= {name: QUANTILES + i for i, name in enumerate(request.quantiles)}
+    table |= {name: out[kept, :h, place].ravel() for name, place in places.items()}
+    for name, place in places.items() if request.lead else ():
+        table[f"total_{name}"] = totals = np.full(len(kept) * h, np.nan)
+        totals[request.lead - 1 :: h] = out[kept, h, place]
+    table["method"] = pd.Index(_METHODS)[methods[kept].repeat(h)]
+    return pd.DataFrame(table, copy=False)
+
+
+def _empirical(
+    series: ManySeries, y: Floats, chosen: Integers, levels: Floats, request: Request
+) -> Floats:
+    """Each step is a draw from the series' own values, and a total is a sum of such draws."""
+    values = y[spans(series.offsets[chosen], series.lengths[chosen])]
+    owners = np.arange(len(chosen)).repeat(series.lengths[chosen])[~np.isnan(values)]
+    values = values[~np.isnan(values)]
+    values, sizes = values[np.lexsort((values, owners))], np.bincount(owners)
+    starts = offsets_of(sizes)[:-1, None]
+    out = np.full((len(chosen), request.h + 1, QUANTILES + len(levels)), np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        least = values[starts[:, 0]]  # measured from it, a constant's mean is exact
+        mean = least + np.bincount(owners, values - least[owners]) / sizes
+        variance = np.bincount(owners, (values - mean[owners]) ** 2) / sizes
+        out[:, :-1, MEAN], out[:, :-1, VARIANCE] = mean[:, None], variance[:, None]
+        out[:, :-1, QUANTILES:] = values[starts + _ranks(levels, sizes[:, None])][:, None]
+        out[:, -1] = out[:, 0]
+        if request.lead > 1:
+            random = np.random.default_rng(request.seed)
+            totals = np.zeros((len(chosen), request.paths))
+            for _ in range(request.lead):
+                shares = (random.permutation(request.paths) + 0.5) / request.paths
+                totals += values[starts + (shares * sizes[:, None]).astype(np.int64)]
+            out[:, -1, [MEAN, VARIANCE]] *= request.lead
+            out[:, -1, QUANTILES:] = np.sort(totals)[:, _ranks(levels, request.paths)]
+    return out
+
+
+def _ranks(levels: Floats, sizes: Any) -> Integers:
+    """The place of the smallest of some sorted values whose share reaches each level."""
+    return np.maximum(np.ceil(levels * sizes - 1e-9).astype(np.int64) - 1, 0)

@@ -1,0 +1,184 @@
+"""The models that a batch may use: those asked for, then ever simpler ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixfast.checks import flag, one_of, seed_of, whole_number
+from mixfast.engine.layout import Layout, layout_of
+from mixfast.engine.settings import AUTO_STARTS, Settings
+from mixfast.engine.structure import Structure
+from mixfast.io.writing import plain
+from mixfast.limits import MAX_CANDIDATES, MAX_STARTS
+from mixfast.models.base import Model
+from mixfast.models.notation import as_model
+from mixfast.results.criteria import free_parameters
+from mixfast.results.options import Options, read_options
+from mixfast.results.process import Process
+from mixfast.runs.batch.reading import Names
+
+FIT_OPTIONS = ("starts", "method", "tol", "max_iter", "presample", "fixed", "penalty")
+
+
+class Rung(NamedTuple):
+    model: Model
+    structure: Structure  # with the regressors that this rung uses
+    options: Options
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(self.structure)
+
+    @property
+    def free(self) -> int:
+        blank = Process(self.model, self.structure, np.empty((1, self.layout.size)))
+        return free_parameters(blank, self.options.restrictions)
+
+    @property
+    def has_regressors(self) -> bool:
+        return bool(self.structure.exog or self.structure.weight_exog)
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Everything but the data that decides a series' fit."""
+
+    rungs: tuple[Rung, ...]
+    candidates: int  # the first rungs, which were asked for
+    names: Names
+    criterion: str
+    fallback: bool
+    fresh_starts: int
+    seed: int
+    fit_options: Mapping[str, Any]  # as given, in JSON's types
+    missing: str
+
+    @cached_property
+    def width(self) -> int:
+        return max(rung.layout.size for rung in self.rungs)
+
+    @property
+    def period(self) -> int:
+        return max(rung.structure.period for rung in self.rungs)
+
+    def warm_settings(self, rung: Rung, generation: int) -> Settings:
+        """Each run in a chain of warm starts draws other fresh starts than the last."""
+        settings = rung.options.settings
+        starts = 1 + self.fresh_starts
+        starts = starts if settings.starts == AUTO_STARTS else min(starts, settings.starts)
+        return settings._replace(starts=starts, seed=(self.seed + generation) % 2**63)
+
+    def to_json(self) -> dict[str, Any]:
+        """The arguments of `make_ladder`."""
+        plain_fields = ("criterion", "fallback", "fresh_starts", "seed", "missing")
+        return {
+            "models": [repr(rung.model) for rung in self.rungs[: self.candidates]],
+            **{name: getattr(self, name) for name in plain_fields},
+            **self.fit_options,
+        }
+
+
+def make_ladder(
+    models: Any,
+    names: Names,
+    *,
+    criterion: str,
+    fallback: bool,
+    fresh_starts: int,
+    seed: Any,
+    missing: str,
+    simpler: Sequence[tuple[Model, bool]] | None = None,
+    **options: Any,
+) -> Ladder:
+    """`simpler` gives the lower rungs, each with whether it has the regressors."""
+    if unknown := set(options) - set(FIT_OPTIONS):
+        raise TypeError(
+            f"fit_many has no argument {min(unknown)!r}; of a fit's it takes "
+            f"{', '.join(FIT_OPTIONS)}"
+        )
+    asked = _read_models(models)
+    seed, missing = seed_of(seed), one_of("missing", missing, ("raise", "skip"))
+    shared = options | {"seed": seed, "missing": missing}
+    if options.get("presample") is None:  # criteria compare only on the same terms
+        shared["presample"] = max(model._structure.presample for model in asked)
+    if names.weight_exog and all(model._structure.components == 1 for model in asked):
+        raise ValueError("weight_exog needs two or more components")
+    rungs = [_rung(model, names, shared, asked[0] if len(asked) > 1 else None) for model in asked]
+    known = {label for rung in rungs for label in rung.layout.labels()}
+    if unknown := set(options.get("fixed") or ()) - known:
+        raise ValueError(f"fixed names {min(unknown)!r}, which none of the models has")
+    if simpler is None:
+        lower = list(_simpler(min(rungs, key=lambda rung: rung.free).model))
+        simpler = [(model, True) for model in lower if names.regressors]
+        simpler += [(model, False) for model in lower]
+    for model, with_regressors in simpler if flag("fallback", fallback) else ():
+        own = shared | {"presample": None}
+        rung = _rung(model, names if with_regressors else Names(), own, asked[0])
+        if not any(rung[1:] == above[1:] for above in rungs):
+            rungs.append(rung)
+    return Ladder(
+        tuple(rungs),
+        len(asked),
+        names,
+        one_of("criterion", criterion, ("bic", "aic")),
+        bool(fallback),
+        whole_number("fresh_starts", fresh_starts, 0, MAX_STARTS),
+        seed,
+        plain(options),
+        missing,
+    )
+
+
+def _read_models(models: Any) -> list[Model]:
+    given = models if isinstance(models, list | tuple) else [models]
+    whole_number("the number of models", len(given), 1, MAX_CANDIDATES)
+    asked = list(dict.fromkeys(map(as_model, given)))
+    if any(model._structure.panel for model in asked):
+        raise ValueError(
+            "a batch fits each series alone, and a PanelMAR all of them together: "
+            "use its own fit, or give the batch a MAR"
+        )
+    if len({model._structure.counts for model in asked}) > 1:
+        raise ValueError(
+            "MAR and MINGARCH models cannot be compared, as they describe different kinds of "
+            "data: give models of one family"
+        )
+    return asked
+
+
+def _rung(model: Model, names: Names, options: dict[str, Any], first: Model | None) -> Rung:
+    """Beside other models, `fixed` holds for the labels that this one has."""
+    mixture = model._structure.components > 1
+    structure = model._with_regressors(names.exog, names.weight_exog if mixture else ())
+    if first is not None and hasattr(options.get("fixed"), "items"):
+        labels = set(layout_of(structure).labels())
+        if structure.components != first._structure.components:
+            labels = {label for label in labels if not label.startswith("weight[")}
+        options = options | {"fixed": {k: v for k, v in options["fixed"].items() if k in labels}}
+    return Rung(model, structure, read_options(structure, **options))
+
+
+def _simpler(model: Model) -> Iterator[Model]:
+    """The model, then with fewer components, then without its extras, then with fewer lags."""
+    counts = model._structure.counts
+    orders = ("p", "q") if counts else ("ar", "arch", "garch")
+    yield model
+    while (count := len(model._structure.ar) - 1) > 0:
+        fewer: dict[str, Any] = {name: getattr(model, name)[:count] for name in orders}
+        if count == 1 and not counts:
+            fewer["weight_lags"] = None
+        model = model._replace(**fewer)
+        yield model
+    extras: list[dict[str, Any]] = [{"garch": 0, "arch": 0, "innovations": "normal"}, {"period": 1}]
+    if counts:
+        extras = [{"q": 0}, {"zero_inflated": False}]
+    lags = model._structure.ar[0]
+    for change in [*extras, {orders[0]: lags // 2 or lags}, {orders[0]: min(lags, 1)}]:
+        model = model._replace(**change)
+        yield model
+    yield model._replace(**{orders[0]: 0})

@@ -1,0 +1,137 @@
+"""From a table, a collection or a file to parts of a bounded size."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mixfast import limits
+from mixfast.engine.calls import Floats
+from mixfast.results.calendar import Calendar, Integers
+from mixfast.results.columns import as_numbers, find_column, listed
+from mixfast.results.panels import Rows, as_collection, one_by_one, table_rows
+from mixfast.results.placing_rows import place_rows
+from mixfast.runs.batch.series import ManySeries, as_index, offsets_of
+from mixfast.runs.batch.shelf import Shelved
+
+
+class Names(NamedTuple):
+    """The columns of a long table."""
+
+    id: Hashable = "unique_id"
+    time: Hashable = "ds"
+    value: Hashable = "y"
+    exog: tuple[str, ...] = ()
+    weight_exog: tuple[str, ...] = ()
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return self.exog + self.weight_exog
+
+
+class File(NamedTuple):
+    """A path or a stream, with options of the table reader."""
+
+    source: Any
+    options: Mapping[str, Any]
+    column: str | None = None  # of the values
+
+
+def column_names(key: str, given: Any) -> tuple[str, ...]:
+    names = () if given is None else (given,) if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise TypeError(
+            f"{key} must name columns of the long table, like {key}=['price'], "
+            f"not be a {type(given).__name__}"
+        )
+    return tuple(dict.fromkeys(names))
+
+
+def collections_in(data: Any, names: Names) -> Iterator[tuple[Any, Names]]:
+    """Tables or mappings that each hold whole series, and what their columns are called."""
+    if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
+        data = File(data, {})
+    if not isinstance(data, File):
+        yield as_collection(data), names
+        return
+    from mixfast.runs.batch.files import tables_in
+
+    yield from tables_in(data, names)
+
+
+def rows_of(table: pd.DataFrame, names: Names) -> tuple[Rows, list[Floats]]:
+    """A table's rows, and each regressor's value in them."""
+    if table.index.nlevels < 2 and names.regressors and find_column(table, names.id) is None:
+        table = table.reset_index() if table.index.name == names.id else _refuse_wide(names)
+    rows = table_rows(table, names.id, names.time, names.value)
+    regressors = [regressor(table, name) for name in names.regressors]
+    if regressors and find_column(table, names.value) in (None, *names.regressors):
+        raise ValueError(f"the table needs a column {names.value!r} that is not a regressor")
+    return rows, regressors
+
+
+def _refuse_wide(names: Names) -> Any:
+    raise ValueError(f"regressors need a long table, with the column {names.id!r}")
+
+
+def regressor(table: pd.DataFrame, name: str) -> Floats:
+    found = find_column(table, name)
+    if found is None:
+        raise ValueError(f"the table has no regressor {name!r}, only {listed(table.columns)}")
+    return as_numbers(table[found], f"the regressor {name!r}")
+
+
+def read_parts(data: Any, names: Names, period: int) -> Iterator[ManySeries]:
+    for collection, own in collections_in(data, names):
+        if isinstance(collection, pd.DataFrame):
+            yield from parts_of(*rows_of(collection, own), period)
+            continue
+        if names.regressors:
+            _refuse_wide(names)
+        panel = one_by_one(tuple(collection), collection.values(), period)
+        numbers: dict[Calendar, int] = {}
+        codes = np.array([numbers.setdefault(c, len(numbers)) for c in panel.calendars], np.int64)
+        ids, timed = as_index(panel.ids), all(calendar.dated for calendar in numbers)
+        if len(ids):
+            block = Shelved(panel.y[None])
+            yield ManySeries(ids, block, panel.offsets, (*numbers,), codes, timed, panel.faults)
+
+
+def part_bounds(sizes: Integers, width: int) -> Integers:
+    """Where to cut series of these sizes, so that a part holds a bounded number of cells."""
+    numbers = offsets_of(sizes)[:-1] * width // limits.BATCH_PART_CELLS
+    return np.append(np.flatnonzero(np.diff(numbers, prepend=-1)), len(sizes))
+
+
+def parts_of(rows: Rows, regressors: list[Floats], period: int) -> Iterator[ManySeries]:
+    ids = as_index(rows.ids)
+    bounds = part_bounds(np.bincount(rows.series, minlength=len(ids)), 1 + len(regressors))
+    for low, high in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
+        taken = np.flatnonzero((rows.series >= low) & (rows.series < high))
+        columns = [column[taken] for column in (rows.y, *regressors)]
+        series, filled = rows.series[taken] - low, ~np.isnan(columns[0])
+        placed = place_rows(series, rows.time[taken], rows.times, filled, high - low, period)
+        yield ManySeries(
+            ids[low:high],
+            Shelved(np.array([placed.spread(column) for column in columns])),
+            placed.offsets,
+            placed.calendars,
+            placed.calendar_of,
+            rows.times is not None,
+            placed.faults,
+        )
+
+
+def only(rows: Rows, regressors: list[Floats], chosen: Integers) -> tuple[Rows, list[Floats]]:
+    """The rows of some series."""
+    numbers = np.full(len(rows.ids), -1)
+    numbers[chosen] = np.arange(len(chosen))
+    series = numbers[rows.series]
+    taken, ids = series >= 0, tuple(map(rows.ids.__getitem__, chosen.tolist()))
+    some = replace(rows, ids=ids, series=series[taken], y=rows.y[taken], time=rows.time[taken])
+    return some, [column[taken] for column in regressors]

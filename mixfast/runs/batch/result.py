@@ -1,0 +1,215 @@
+"""What `fit_many` returns."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mixfast.checks import whole_number
+from mixfast.engine.forecasting import BATCH_PATHS
+from mixfast.engine.settings import STATUS_NAMES
+from mixfast.io.writing import PathLike
+from mixfast.limits import MAX_HORIZON
+from mixfast.results.columns import listed
+from mixfast.results.fit import Fit, Outcome
+from mixfast.results.observations import Observations
+from mixfast.results.process import Process
+from mixfast.runs.batch import updating
+from mixfast.runs.batch.fitting import Part, fit_part
+from mixfast.runs.batch.forecasting import forecast_table, read_request
+from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.reading import collections_in, only, parts_of
+from mixfast.runs.batch.screening import checked
+from mixfast.runs.batch.series import as_index, groups, joined, offsets_of, places_in
+from mixfast.runs.batch.shelf import Shelf
+from mixfast.runs.batch.status import status_table
+from mixfast.runs.runner import Runner
+
+if TYPE_CHECKING:
+    from mixfast.runs.batch.backtesting import BatchBacktest
+
+
+class Batch:
+    """Many series, each with its own fit. It maps ids to fits, as a dict does."""
+
+    def __init__(self, ladder: Ladder, parts: Sequence[Part], generation: int = 0) -> None:
+        self._ladder, self._parts = ladder, tuple(parts)
+        self._generation = generation  # the warm starts that led to it
+        self._ids = joined([part.series.ids for part in parts]).rename(ladder.names.id)
+        self._bounds = offsets_of(np.array([len(part.series) for part in parts]))
+        self._resumed = 0  # the series that came from a checkpoint
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._ids)
+
+    def __contains__(self, id: Hashable) -> bool:
+        return id in self._ids
+
+    def __repr__(self) -> str:
+        counts = self.status["status"].value_counts().to_dict()
+        counts |= {flag: self.status[flag].sum() for flag in ("fallback", "stale")}
+        told = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        return f"<Batch of {len(self):,} series: {told}>"
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        """A row per series: `status`, `model`, `loglik`, `nobs`, `message`, `fallback`, `stale`."""
+        return status_table(self._parts, self._ladder, self._ids)
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """A row per series and a column per label, with NaN where its model has no such one."""
+        values = np.concatenate([part.values for part in self._parts])
+        found = dict(groups(np.concatenate([part.records["rung"] for part in self._parts])))
+        labels = {n: r.layout.labels() for n, r in enumerate(self._ladder.rungs) if n in found}
+        first = self._ladder.rungs[0].layout.labels() if self._ladder.candidates == 1 else []
+        columns = pd.Index([label for own in (first, *labels.values()) for label in own]).unique()
+        table = np.full((len(self), len(columns)), np.nan)
+        for number, own in labels.items():
+            members = found[number]
+            table[members[:, None], columns.get_indexer(pd.Index(own))] = values[
+                members, : len(own)
+            ]
+        return pd.DataFrame(table, self._ids, columns)
+
+    def __getitem__(self, id: Hashable) -> Fit:
+        place = self._ids.get_loc(id) if id in self._ids else None
+        if not isinstance(place, int | np.integer):
+            raise KeyError(f"the batch has no series {id!r}: its ids are {listed(self._ids, 4)}")
+        number = int(np.searchsorted(self._bounds, place, "right")) - 1
+        part, j = self._parts[number], place - self._bounds[number]
+        record, series = part.records[j], part.series
+        if record["rung"] < 0:
+            raise ValueError(f"the series {id!r} has no fit: {self.status['message'].iloc[place]}")
+        model, structure, options = rung = self._ladder.rungs[record["rung"]]
+        if record["warm"]:
+            options = options._replace(settings=self._ladder.warm_settings(rung, self._generation))
+        block, calendar = series.block.get(*series.offsets[j : j + 2]), series.calendar(j)
+        names = structure.exog, structure.weight_exog
+
+        def first(length: int) -> Observations:
+            own = block[: 1 + len(names[0] + names[1]), :length].copy()
+            offsets, season = np.array([0, length]), calendar.first_season(structure.period)
+            return Observations(own[0], offsets, (calendar,), own[1:], *names, None, id, season)
+
+        process = Process(model, structure, part.values[j, None, : rung.layout.size].copy())
+        figures = record[["loglik", "nobs", "n_iter"]].item()
+        outcome = Outcome(STATUS_NAMES[record["status"]], *figures)
+        return Fit(process, first(record["fitted"]), options, outcome, first(block.shape[1]))
+
+    def forecast(
+        self,
+        h: int,
+        levels: float | Sequence[float] | None = (0.8, 0.95),
+        *,
+        quantiles: float | Sequence[float] = (),
+        lead: int | None = None,
+        exog: Any = None,
+        paths: int = BATCH_PATHS,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> pd.DataFrame:
+        """A long table with a row for each series and each of the h steps after its own end.
+
+        Args:
+            h: The number of steps.
+            levels: Central intervals, as 0.8 or 80, in columns such as `lower_80` and `upper_80`.
+            quantiles: Further quantiles, in columns such as `q0.99`.
+            lead: Also forecast the sum of the first `lead` steps, in columns such as `total_mean`
+                on the row of that step.
+            exog: A table or a file with the future values of all regressors, by id and time.
+            paths: How many paths are simulated where a step has no exact form.
+            seed: Seeds them.
+            n_jobs: Threads; by default, all cores.
+        """
+        request = read_request(h, levels, quantiles, lead, paths, seed, n_jobs)
+        return forecast_table(self._parts, self._ladder, request, exog)
+
+    def update(self, data: Any, *, n_jobs: int | None = None, progress: bool = True) -> Batch:
+        """A batch that forecasts from after `data`, with the same estimates.
+
+        `data` holds the new rows, or the whole table again. A series that the batch has never
+        seen is fitted, and one that `data` lacks is kept.
+        """
+        ladder, shelf = self._ladder, Shelf()
+        parts, added = [replace(part, refusals={}) for part in self._parts], []
+        with Runner("batch", {}, unit="series", n_jobs=n_jobs, progress=progress) as runner:
+            for collection, names in collections_in(data, ladder.names):
+                rows, regressors = updating.new_rows(collection, names)
+                for number, part in enumerate(parts):
+                    longer = updating.extended(part, ladder, rows, regressors)
+                    if longer is not part:
+                        parts[number] = replace(longer, series=longer.series.shelved(shelf))
+                unseen = np.flatnonzero(places_in(self._ids, as_index(rows.ids)) < 0)
+                for series in parts_of(*only(rows, regressors, unseen), ladder.period):
+                    added.append(fit_part(runner, ladder, checked(series, ladder).shelved(shelf)))
+        if refused := [part.series.ids[j] for part in parts for j in part.refusals]:
+            message = f"some values of the series {listed(refused)} were left out: see the status"
+            warnings.warn(message, stacklevel=2)
+        return Batch(ladder, [*parts, *added], self._generation)
+
+    def backtest(
+        self,
+        h: int = 1,
+        levels: float | Sequence[float] | None = (0.8, 0.95),
+        *,
+        windows: int = 1,
+        step: int | None = None,
+        refit: int = 1,
+        quantiles: float | Sequence[float] = (),
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        executor: Any = None,
+        checkpoint: PathLike | None = None,
+        progress: bool = True,
+    ) -> BatchBacktest:
+        """Forecast each series' last values from fits that have not seen them.
+
+        The choice of model and the ladder are part of what is tested. The other arguments are
+        those of `forecast` and `fit_many`.
+
+        Args:
+            windows: The number of origins. The last lies h steps before a series' own end.
+            step: The steps between origins; by default, h.
+            refit: Fit again at every this many origins; 0 fits only at the first.
+        """
+        from mixfast.runs.batch.backtesting import backtest
+
+        request = read_request(h, levels, quantiles, seed=seed, n_jobs=n_jobs)
+        windows, refit = (
+            whole_number("windows", windows, 1, MAX_HORIZON),
+            whole_number("refit", refit),
+        )
+        step = request.h if step is None else whole_number("step", step, 1, MAX_HORIZON)
+        held_out = [request.h + step * k for k in reversed(range(windows))]
+        with Runner(
+            "batch",
+            design_of(self._ladder),
+            total=len(self) * (len(held_out[::refit]) if refit else 1),
+            unit="fits",
+            n_jobs=n_jobs,
+            executor=executor,
+            checkpoint=checkpoint,
+            progress=progress,
+        ) as runner:
+            return backtest(runner, self._parts, self._ladder, request, held_out, refit)
+
+    def save(self, path: PathLike) -> None:
+        """Write the batch as one file, whole or not at all. `mf.load` opens it."""
+        from mixfast.runs.batch.saving import save_batch
+
+        save_batch(self, path)
+
+
+def design_of(ladder: Ladder) -> dict[str, Any]:
+    """What a checkpoint must agree with."""
+    return ladder.to_json() | {"exog": ladder.names.exog, "weight_exog": ladder.names.weight_exog}

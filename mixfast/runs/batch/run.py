@@ -1,0 +1,116 @@
+"""`fit_many`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from mixfast.io.writing import PathLike
+from mixfast.models.base import Model
+from mixfast.runs.batch.fitting import Guides, fit_part
+from mixfast.runs.batch.ladder import make_ladder
+from mixfast.runs.batch.reading import Names, column_names, read_parts
+from mixfast.runs.batch.result import Batch, design_of
+from mixfast.runs.batch.screening import checked
+from mixfast.runs.batch.shelf import Shelf
+from mixfast.runs.runner import Runner
+
+FRESH_STARTS = 3
+
+
+def fit_many(
+    data: Any,
+    model: Model | str | Sequence[Model | str],
+    *,
+    id: Hashable = "unique_id",
+    time: Hashable = "ds",
+    value: Hashable = "y",
+    warm_start: Batch | PathLike | None = None,
+    fresh_starts: int = FRESH_STARTS,
+    exog: str | Sequence[str] | None = None,
+    weight_exog: str | Sequence[str] | None = None,
+    criterion: str = "bic",
+    fallback: bool = True,
+    missing: str = "skip",
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+    **fit_options: Any,
+) -> Batch:
+    """Fit each of many series on its own. A bad series gets a reason, and spoils no other.
+
+    Args:
+        data: A long or wide table (pandas, Polars or Arrow), a file of one, or a dict or list.
+        model: A model, or a list to choose from for each series.
+        id: A long table's column of ids.
+        time: The column of times.
+        value: A long table's column of values.
+        warm_start: An earlier batch, or its file. Its estimates start the search.
+        fresh_starts: The further starts of a series that has such an estimate.
+        exog: The long table's columns that enter the means.
+        weight_exog: Those that enter the weights.
+        criterion: "bic" or "aic", to choose from a list.
+        fallback: Whether a series that cannot carry the model gets a simpler one, and at last its
+            empirical distribution.
+        missing: "skip" leaves out the terms that touch a gap; "raise" fails the series.
+        seed: Seeds the starts of every series alike.
+        n_jobs: Threads; by default, all cores.
+        executor: A `concurrent.futures.Executor` or a Dask client to run on.
+        checkpoint: A file that keeps finished work, so that the same call resumes.
+        progress: Whether to show a bar on a terminal.
+        **fit_options: `starts`, `method`, `tol`, `max_iter`, `presample`, `fixed` and `penalty`,
+            as in `model.fit`.
+    """
+    regressors = column_names("exog", exog), column_names("weight_exog", weight_exog)
+    ladder = make_ladder(
+        model,
+        Names(id, time, value, *regressors),
+        criterion=criterion,
+        fallback=fallback,
+        fresh_starts=fresh_starts,
+        seed=seed,
+        missing=missing,
+        simpler=None,
+        **fit_options,
+    )
+    guides, generation = None, 0
+    if warm_start is not None:
+        earlier = _as_batch(warm_start)
+        guides = Guides(earlier._parts, earlier._ladder, ladder)
+        generation = earlier._generation + 1
+        del earlier
+    shelf, unread = Shelf(), read_parts(data, ladder.names, ladder.period)
+    first = list(islice(unread, 2))
+    if not first:
+        raise ValueError("there are no series to fit: the data are empty")
+    with Runner(
+        "batch",
+        design_of(ladder),
+        total=len(first[0]) if len(first) == 1 else None,
+        unit="series",
+        n_jobs=n_jobs,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
+    ) as runner:
+        parts = [
+            fit_part(runner, ladder, checked(series, ladder).shelved(shelf), guides, generation)
+            for series in chain(first, unread)
+        ]
+    batch = Batch(ladder, parts, generation)
+    batch._resumed = runner.resumed
+    return batch
+
+
+def _as_batch(given: Any) -> Batch:
+    if isinstance(given, str | os.PathLike):
+        from mixfast.io.saved import load
+
+        given = load(given)
+    if not isinstance(given, Batch):
+        raise TypeError(f"warm_start must be a batch or its file, not a {type(given).__name__}")
+    return given

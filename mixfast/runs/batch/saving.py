@@ -1,0 +1,187 @@
+"""A batch as one zip file, and back. docs/formats.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mixfast.checks import flag, whole_number
+from mixfast.engine.settings import DEGENERATE, STATUS_NAMES
+from mixfast.io.documents import (
+    document_text,
+    label_from_json,
+    label_to_json,
+    read_document,
+    refusing_damage,
+)
+from mixfast.io.writing import PathLike, atomic_file
+from mixfast.models.notation import parse_model
+from mixfast.results.calendar import Calendar
+from mixfast.results.keywords import check_values
+from mixfast.results.observe import faulty_values
+from mixfast.runs.batch.fitting import NO_MODEL, NOT_TRIED, RECORD, Part
+from mixfast.runs.batch.ladder import Ladder, make_ladder
+from mixfast.runs.batch.reading import Names, column_names
+from mixfast.runs.batch.result import Batch
+from mixfast.runs.batch.series import ManySeries, as_index, groups, offsets_of
+from mixfast.runs.batch.shelf import Shelf
+
+FORMAT, VERSION = "mixfast batch", 1
+HEADER = "batch.json"
+IN_FOLDER = "batch.mixfast"  # its name among the command's outputs
+_ZIP_FAULTS = (zipfile.BadZipFile, EOFError, RuntimeError, zlib.error, UnicodeError, ValueError)
+
+
+def save_batch(batch: Batch, path: PathLike) -> None:
+    ladder = batch._ladder
+    header = {
+        "options": ladder.to_json(),
+        "columns": {key: label_to_json(name) for key, name in ladder.names._asdict().items()},
+        "rungs": [
+            {"model": repr(r.model), "regressors": r.has_regressors, "labels": r.layout.labels()}
+            for r in ladder.rungs
+        ],
+        "generation": batch._generation,
+        "parts": len(batch._parts),
+    }
+    with atomic_file(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+
+        def write(name: str, content: Any) -> None:
+            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:
+                member.write(content)
+
+        write(HEADER, document_text(FORMAT, VERSION, header).encode())
+        for number, part in enumerate(batch._parts):
+            series = part.series
+            described = {
+                "ids": list(map(label_to_json, series.ids.tolist())),
+                "calendars": [calendar.to_json() for calendar in series.calendars],
+                "timed": series.timed,
+                "faults": series.faults,
+                "reasons": part.reasons,
+                "refusals": part.refusals,
+            }
+            write(f"{number}/series.json", json.dumps(described).encode())
+            write(f"{number}/lengths", series.lengths.astype("<i8").tobytes())
+            write(f"{number}/calendar_of", series.calendar_of.astype("<i8").tobytes())
+            write(f"{number}/records", part.records.tobytes())
+            write(f"{number}/params", part.values.astype("<f8").tobytes())
+            write(f"{number}/data", series.block.get().astype("<f8", copy=False).tobytes())
+
+
+def load_batch(path: PathLike) -> Batch:
+    file = Path(path).expanduser()
+    file = file / IN_FOLDER if file.is_dir() else file
+    name = str(file)
+    with open(file, "rb") as stream:
+        archive = _Archive(stream, name)
+        header = read_document(archive.read(HEADER), FORMAT, VERSION, name)
+        with refusing_damage(name):
+            notations = [rung["model"] for rung in header["rungs"]]
+        try:
+            models = [parse_model(text) for text in notations]
+        except (ValueError, TypeError) as error:  # perhaps a law that is yet to be defined
+            raise ValueError(f"{name} holds a model that cannot be made: {error}") from None
+        with refusing_damage(name):
+            ladder, shelf = _read_ladder(header, models), Shelf()
+            count = whole_number("parts", header["parts"], 1)
+            generation = whole_number("generation", header["generation"], 0, 2**62)
+        parts = []
+        for number in range(count):
+            keys = ("series.json", "lengths", "calendar_of", "records", "params", "data")
+            members = {key: archive.read(f"{number}/{key}") for key in keys}
+            with refusing_damage(name):
+                parts.append(_read_part(members, ladder, shelf))
+    with refusing_damage(name):
+        batch = Batch(ladder, parts, generation)
+        if not batch._ids.is_unique:
+            raise ValueError("two of its series have the same id")
+    return batch
+
+
+class _Archive:
+    def __init__(self, stream: Any, name: str) -> None:
+        self._name = name
+        try:
+            self._zip = zipfile.ZipFile(stream)
+        except (*_ZIP_FAULTS, OSError) as error:
+            raise ValueError(f"{name} is damaged or cut short ({error})") from None
+
+    def read(self, member: str) -> bytes:
+        try:
+            entry = self._zip.getinfo(member)
+            if entry.compress_type != zipfile.ZIP_STORED:  # so nothing outgrows the file
+                raise ValueError(f"{member} is compressed")
+            return self._zip.read(entry)
+        except KeyError:
+            cause = "is damaged, or is no saved batch" if member == HEADER else "is damaged"
+            raise ValueError(f"{self._name} {cause}: it lacks {member}") from None
+        except (*_ZIP_FAULTS, OSError, OverflowError) as error:
+            raise ValueError(f"{self._name} is damaged or cut short ({error})") from None
+
+
+def _read_ladder(header: dict[str, Any], models: list[Any]) -> Ladder:
+    columns, options, rungs = header["columns"], dict(header["options"]), header["rungs"]
+    labels = [label_from_json(columns[key]) for key in ("id", "time", "value")]
+    id, time, value = labels
+    hash((id, time, value))
+    names = Names(id, time, value, *(column_names(k, columns[k]) for k in ("exog", "weight_exog")))
+    asked = options.pop("models")
+    # The rungs are the file's own, so a later release may build its ladders otherwise.
+    pairs = [(model, bool(rung["regressors"])) for model, rung in zip(models, rungs, strict=True)]
+    ladder = make_ladder(asked, names, simpler=pairs[len(asked) :], **options)
+    if [(r.model, r.layout.labels()) for r in ladder.rungs] != [
+        (model, rung["labels"]) for model, rung in zip(models, rungs, strict=True)
+    ]:
+        raise ValueError("its parameters' labels do not suit its models")
+    return ladder
+
+
+def _read_part(members: dict[str, bytes], ladder: Ladder, shelf: Shelf) -> Part:
+    described = json.loads(members["series.json"])
+    ids = as_index([label_from_json(saved) for saved in described["ids"]])
+    count = whole_number("the number of series", len(ids), 1)
+
+    def array(key: str, dtype: Any, *shape: int) -> np.ndarray:
+        return np.frombuffer(members[key], dtype).reshape(shape).copy()
+
+    def texts(key: str) -> dict[int, str]:
+        found = described[key].items()
+        return {whole_number(key, int(j), 0, count - 1): str(text) for j, text in found}
+
+    calendars = tuple(map(Calendar.from_json, described["calendars"]))
+    lengths = _within("lengths", array("lengths", "<i8", count), 0, len(members["data"]))
+    calendar_of = _within("calendars", array("calendar_of", "<i8", count), 0, len(calendars) - 1)
+    block = array("data", "<f8", 1 + len(ladder.names.regressors), sum(lengths.tolist()))
+    structure = ladder.rungs[0].structure
+    if faulty_values(block[0], structure, "skip").any() or not np.isfinite(block[1:]).all():
+        raise ValueError("its data hold values that its model cannot take")
+    timed = flag("timed", described["timed"])
+    series = ManySeries(
+        ids, shelf.put(block), offsets_of(lengths), calendars, calendar_of, timed, texts("faults")
+    )
+    records, values = array("records", RECORD, count), array("params", "<f8", count, ladder.width)
+    rungs = _within("rungs", records["rung"], NO_MODEL, len(ladder.rungs) - 1)
+    _within("statuses", records["asked"], NOT_TRIED, len(STATUS_NAMES) - 1)
+    _within("statuses", records["status"], 0, len(STATUS_NAMES) - 1)
+    _within("fitted lengths", records["fitted"], rungs != NO_MODEL, lengths)
+    _within("terms", records["nobs"], rungs >= 0, records["fitted"])
+    _within("values", series.reduce(np.add, ~np.isnan(block[0])), rungs != NO_MODEL, lengths)
+    if ((records["status"] <= DEGENERATE) != (rungs >= 0)).any():
+        raise ValueError("its statuses do not suit its models")
+    for number, chosen in groups(rungs):
+        if number >= 0:
+            layout = ladder.rungs[number].layout
+            check_values(layout, values[chosen, : layout.size])
+    return Part(series, records, values, texts("reasons"), texts("refusals"))
+
+
+def _within(what: str, numbers: np.ndarray, low: Any, high: Any) -> np.ndarray:
+    if ((numbers < low) | (numbers > high)).any():
+        raise ValueError(f"its {what} are out of range")
+    return numbers

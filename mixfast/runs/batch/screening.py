@@ -1,0 +1,84 @@
+"""Finding the series that no model can take. Only the suspects are looked at one by one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mixfast.engine.calls import Floats
+from mixfast.results.calendar import Calendar
+from mixfast.results.observations import Observations
+from mixfast.results.observe import check_fittable, check_values, close_regressor, faulty_values
+from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.series import ManySeries
+
+
+def checked(series: ManySeries, ladder: Ladder) -> ManySeries:
+    """The series with gaps in their regressors closed, and with a fault in place of bad values."""
+    block, faults, structure = series.block.get(), dict(series.faults), ladder.rungs[0].structure
+    y, regressors = block[0], block[1:]
+    unusable = np.isinf(regressors) if ladder.missing == "skip" else ~np.isfinite(regressors)
+    suspect = faulty_values(y, structure, ladder.missing) | unusable.any(axis=0)
+    suspects = series.reduce(np.add, suspect) > 0
+    for row in regressors:
+        suspects |= series.reduce(np.add, ~np.isnan(row), 1) == 0
+    for j in np.flatnonzero(suspects).tolist():
+        try:
+            own = block[:, series.offsets[j] : series.offsets[j + 1]].copy()
+            check_block(own, series.calendar(j), ladder)
+        except ValueError as error:
+            faults[j] = str(error)
+    gaps = np.isnan(regressors)
+    y[gaps.any(axis=0)], regressors[gaps] = np.nan, 0.0
+    for j in np.flatnonzero(series.reduce(np.add, ~np.isnan(y)) == 0).tolist():
+        faults.setdefault(j, "the series is empty: it has no values, or all are missing (NaN)")
+    lengths = series.lengths.copy()
+    lengths[list(faults)] = 0
+    series = replace(series, faults=faults)
+    return series if (lengths == series.lengths).all() else series.cut(lengths)
+
+
+def check_block(block: Floats, calendar: Calendar, ladder: Ladder) -> None:
+    """Refuse one series' values and regressors as `model.fit` would."""
+    check_values(block[0], calendar, ladder.rungs[0].structure, ladder.missing)
+    for row, name in zip(block[1:], ladder.names.regressors, strict=True):
+        close_regressor(row, block[0], f"the regressor {name!r}", calendar, ladder.missing)
+
+
+def obstacles(series: ManySeries, ladder: Ladder) -> tuple[dict[int, str], dict[int, str]]:
+    """Why some series have no estimate at all, and why others have none with the regressors."""
+    block, names = series.block.get(), ladder.names
+    low, high = (series.reduce(function, block[0], np.nan) for function in (np.fmin, np.fmax))
+    with np.errstate(over="ignore"):
+        flat = (high - low < 1e-150) | (np.maximum(high, -low) > 1e150)
+    split = 1 + len(names.exog)
+    tangled = _dependent(series, block[0], block[1:split])
+    tangled |= _dependent(series, block[0], block[split:])
+    found: tuple[dict[int, str], dict[int, str]] = ({}, {})
+    for j in np.flatnonzero(flat | tangled).tolist():
+        own = block[:, series.offsets[j] : series.offsets[j + 1]]
+        seen = Observations(own[0], series.offsets[:0], (), own[1:], names.exog, names.weight_exog)
+        try:
+            check_fittable(seen, ladder.rungs[0].structure)
+        except ValueError as error:
+            found[not flat[j]][j] = str(error)
+    return found
+
+
+def _dependent(series: ManySeries, y: Floats, rows: Floats) -> np.ndarray:
+    """Gram and Schmidt's process on all series at once: whose regressors are nearly dependent."""
+    dependent = np.zeros(len(series), bool)
+    if not len(rows):
+        return dependent
+    seen = ~np.isnan(y)
+    basis: list[Floats] = []
+    with np.errstate(all="ignore"):
+        for row in (seen.astype(float), *(rows * seen)):
+            size = series.reduce(np.add, row * row)
+            for unit in basis:
+                row = row - unit * series.reduce(np.add, row * unit).repeat(series.lengths)
+            left = series.reduce(np.add, row * row)
+            dependent |= ~(left > 1e-12 * size)
+            basis.append(row / np.sqrt(left).repeat(series.lengths))
+    return dependent & (series.lengths > 0)

@@ -1,0 +1,132 @@
+"""A part of a batch's series: what is read, fitted and forecast at one time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast.engine.calls import Floats
+from mixfast.results.calendar import Calendar, Grid, Integers
+from mixfast.runs.batch.shelf import Shelf, Shelved
+
+
+@dataclass(frozen=True, eq=False)
+class ManySeries:
+    """Series end to end, each from its first value to its last, with NaN at gaps."""
+
+    ids: pd.Index
+    block: Shelved  # the values in row 0, then a row per regressor
+    offsets: Integers
+    calendars: tuple[Calendar, ...]
+    calendar_of: Integers
+    timed: bool  # whether the table had times, so that a series can end before another
+    faults: dict[int, str]  # why series j cannot be used; it then has no values
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def lengths(self) -> Integers:
+        return np.diff(self.offsets)
+
+    def calendar(self, j: int) -> Calendar:
+        return self.calendars[self.calendar_of[j]]
+
+    def shelved(self, shelf: Shelf) -> ManySeries:
+        return replace(self, block=shelf.put(self.block.get()))
+
+    def seasons(self, period: int) -> Integers:
+        """The season of each series' first value."""
+        seasons = [calendar.first_season(period) for calendar in self.calendars]
+        return np.array(seasons, np.int64)[self.calendar_of]
+
+    def reduce(self, function: np.ufunc, row: NDArray[np.generic], empty: float = 0) -> Floats:
+        """One number for each series, from a row as long as the block's."""
+        result, some = np.full(len(self), empty, np.float64), self.lengths > 0
+        result[some] = function.reduceat(row, self.offsets[:-1][some], dtype=np.float64)
+        return result
+
+    def cut(self, lengths: Integers) -> ManySeries:
+        """Only the first values of each series."""
+        block = self.block.get()[:, spans(self.offsets[:-1], lengths)]
+        return replace(self, block=Shelved(block), offsets=offsets_of(lengths))
+
+    def grids(self, chosen: Integers) -> Iterator[tuple[Grid, Integers, Integers]]:
+        """Each grid, its series' places in `chosen`, and the ticks that follow their ends."""
+        numbers: dict[Grid, int] = {}
+        codes = [numbers.setdefault(c.grid, len(numbers)) for c in self.calendars]
+        calendar_of, grids = self.calendar_of[chosen], list(numbers)
+        ends = np.array([c.first for c in self.calendars])[calendar_of] + self.lengths[chosen]
+        for code, places in groups(np.array(codes)[calendar_of]):
+            yield grids[code], places, ends[places]
+
+    def times_after(self, chosen: Integers, steps: Integers) -> pd.Index:
+        """Series by series, the labels of these steps past the end; -1 is the last value's."""
+        labels, order = [], []
+        for grid, places, ends in self.grids(chosen):
+            distinct, codes = np.unique(ends, return_inverse=True)
+            known = grid.labels((distinct[:, None] + steps).ravel())
+            labels.append(known[spans(codes * len(steps), np.full(len(codes), len(steps)))])
+            order.append(places)
+        if len(labels) <= 1:
+            return labels[0] if labels else self.calendars[0].labels(0, 0)
+        starts = np.argsort(np.concatenate(order)) * len(steps)
+        return joined(labels)[spans(starts, np.full(len(starts), len(steps)))]
+
+
+def offsets_of(lengths: Integers) -> Integers:
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+
+
+def spans(starts: Integers, lengths: Integers) -> Integers:
+    """The ranges of these starts and lengths, end to end."""
+    return np.repeat(starts - offsets_of(lengths)[:-1], lengths) + np.arange(lengths.sum())
+
+
+def groups(codes: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each code that occurs, and its places."""
+    order = np.argsort(codes, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(codes) else ():
+        yield int(codes[places[0]]), places
+
+
+def as_index(ids: Sequence[object]) -> pd.Index:
+    """Ids as they are: 1 does not become 1.0 beside 2.5, nor a tuple a level."""
+    mixed = len(set(map(type, ids))) > 1
+    return pd.Index(list(ids), dtype=object if mixed else None, tupleize_cols=False)
+
+
+def joined(indexes: Sequence[pd.Index]) -> pd.Index:
+    indexes = [index for index in indexes if len(index)] or indexes[:1]
+    if len({index.dtype.kind for index in indexes}) > 1:
+        indexes = [index.astype(object) for index in indexes]
+    return indexes[0].append(list(indexes[1:]))
+
+
+def places_in(known: pd.Index, asked: pd.Index) -> Integers:
+    """Where each id is among distinct ones, or -1. A file's text ids match whole-number ones."""
+    if {known.inferred_type, asked.inferred_type} == {"integer", "string"}:
+        known, asked = known.astype(str), asked.astype(str)
+    return known.get_indexer(asked)
+
+
+def stale(parts: Sequence[ManySeries]) -> NDArray[np.bool_]:
+    """Which series miss the latest time that a series of their spacing has reached."""
+    flags, found, base = np.zeros(sum(map(len, parts)), bool), [], 0
+    latest: dict[tuple[object, ...], int] = {}
+    for part in parts:
+        chosen = np.flatnonzero((part.lengths > 0) & part.timed)
+        for grid, places, ends in part.grids(chosen):
+            kind = grid.spacing(), grid.unit, grid.rule
+            last = int(grid.usual_stamps(ends - 1).max())
+            latest[kind] = max(latest.get(kind, last), last)
+            found.append((kind, base + chosen[places], grid.usual_stamps(ends)))
+        base += len(part)
+    for key, members, following in found:
+        flags[members] = following <= latest[key]
+    return flags

@@ -1,0 +1,74 @@
+"""A batch's status table: what each series got, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mixfast.engine import settings
+from mixfast.results.calendar import label_text
+from mixfast.runs.batch.fitting import Part
+from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.series import groups, stale
+
+_WHY = {
+    settings.DEGENERATE: "{} is degenerate here: no start ended sound",
+    settings.TOO_SHORT: "the series is too short for {}",
+    settings.NOT_FINITE: "{} has no finite likelihood here",
+    settings.NO_MEMORY: "there was no memory to fit {}",
+}
+
+
+def status_table(parts: Sequence[Part], ladder: Ladder, ids: pd.Index) -> pd.DataFrame:
+    records = np.concatenate([part.records for part in parts])
+    rungs, ends_early = records["rung"], stale([part.series for part in parts])
+    cuts = np.cumsum([len(part.series) for part in parts])[:-1]
+    flags = zip(parts, np.split(ends_early, cuts), strict=True)
+    # NO_MODEL and EMPIRICAL count from the end.
+    models = np.array([*(repr(rung.model) for rung in ladder.rungs), "none", "empirical"], object)
+    table = {
+        "status": np.array(settings.STATUS_NAMES, object)[records["status"]],
+        "model": models[rungs],
+        "loglik": records["loglik"],
+        "nobs": records["nobs"],
+        "message": np.concatenate([_messages(part, ladder, early) for part, early in flags]),
+        "fallback": (rungs >= ladder.candidates) | (rungs == -1),
+        "stale": ends_early,
+    }
+    return pd.DataFrame(table, ids)
+
+
+def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
+    series, rungs = part.series, part.records["rung"]
+    messages = np.full(len(series), "", object)
+
+    def add(members: np.ndarray | list[int], text: object) -> None:
+        messages[members] += np.where(messages[members] == "", "", "; ").astype(object) + text
+
+    def add_each(texts: dict[int, str]) -> None:
+        add(list(texts), np.array(list(texts.values()), object))
+
+    add_each(series.faults | part.reasons)
+    asked = repr(ladder.rungs[0].model) if ladder.candidates == 1 else "each model asked for"
+    for code, members in groups(part.records["asked"]):
+        if code in _WHY:
+            add(members, _WHY[code].format(asked))
+    for number, members in groups(rungs):
+        if number >= ladder.candidates:
+            rung = ladder.rungs[number]
+            bare = " without regressors" * bool(ladder.names.regressors and not rung.has_regressors)
+            add(members, f"used {rung.model!r}{bare}")
+        elif number == -1:
+            add(members, "forecasts use its empirical distribution")
+    add(part.records["status"] == settings.MAX_ITER, "the fit did not converge: raise max_iter")
+    gaps = series.reduce(np.add, np.isnan(series.block.get()[0])).astype(np.int64)
+    for count, members in groups(gaps):
+        if count:
+            add(members, f"skipped {count:,} missing value{'s' * (count > 1)}")
+    early = np.flatnonzero(ends_early)
+    codes, ends = series.times_after(early, np.array([-1])).factorize()
+    add(early, np.array([f"stale: it ends at {label_text(end)}" for end in ends], object)[codes])
+    add_each(part.refusals)
+    return messages

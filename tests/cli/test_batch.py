@@ -1,0 +1,121 @@
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from reference.batches import MODEL, assert_same, long_table, some_series, with_price
+
+import mixfast as mf
+from mixfast.cli.main import main
+from mixfast.runs.batch.result import Batch
+
+SERIES = some_series(4)
+TABLE = long_table(SERIES | {"=1+1": SERIES["000"] * 0})
+BATCH = ("batch", "sales.csv", "--model", "MAR([1, 1])", "--out", "out")
+FILES = ["batch.mixfast", "forecast.csv", "params.csv", "status.csv", "summary.json"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("sales.csv", index=False)
+
+
+def run(*words, code=0, input=None):
+    result = CliRunner().invoke(main, list(map(str, words)), input, catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def contents():
+    return {name: Path("out", name).read_bytes() for name in FILES}
+
+
+def test_a_run():
+    result = run(*BATCH, "--json", "--forecast", 3, "--backtest", 2)
+    summary = json.loads(result.stdout)
+    assert result.stderr == ""
+    assert summary == json.loads(Path("out/summary.json").read_text())
+    assert (summary["series"], summary["failed"], summary["backtest"]["n"]) == (5, 1, 30)
+    assert sorted(os.listdir("out")) == ["backtest.csv", *FILES]
+    for name in ("status", "params", "forecast", "backtest"):
+        ids = set(pd.read_csv(f"out/{name}.csv", dtype=str)["unique_id"])
+        assert ids == {*SERIES, "'=1+1"}
+    assert_same(mf.load("out"), mf.fit_many("sales.csv", MODEL))
+    assert run("forecast", "out", "-h", 3).stdout == Path("out/forecast.csv").read_text()
+    run(*BATCH, "--strict", code=3)
+    assert sorted(os.listdir("out")) == FILES
+
+
+def test_nights_in_a_row():
+    nightly = (*BATCH, "--warm-start", "out", "--json")
+    TABLE.query("ds < '2009-12' and unique_id != '000'").to_csv("sales.csv", index=False)
+    assert "warm" not in json.loads(run(*nightly).stdout)
+    run("forecast", "out", "--update", "-", "--save", "moved", input=TABLE.to_csv(index=False))
+    assert mf.load("moved").forecast(1)["ds"].tolist() == [pd.Timestamp("2010-01-01")] * 5
+    TABLE.query("unique_id != '001'").to_csv("sales.csv", index=False)
+    summary = json.loads(run(*nightly).stdout)
+    assert (summary["warm"], summary["new"], summary["vanished_ids"]) == (2, 1, ["001"])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_own_names_and_regressors_after_the_last_value(suffix):
+    table = with_price(long_table(SERIES))
+    table.loc[table["ds"] > "2009-10", "y"] = np.nan
+    own = table.set_axis(["sku", "day", "sold", "price"], axis=1)
+    getattr(own, f"to_{suffix}")(f"own.{suffix}", index=False)
+    names = ("--id", "sku", "--time", "day", "--column", "sold", "--exog", "price")
+    run("batch", f"own.{suffix}", *BATCH[2:], *names, "-h", 2)
+    expected = mf.fit_many(table, MODEL, exog="price").forecast(2, exog=table)
+    np.testing.assert_allclose(pd.read_csv("out/forecast.csv")["mean"], expected["mean"], atol=1e-6)
+
+
+def test_other_files_in_the_folder_stay():
+    run(*BATCH[:-1], ".")
+    assert sorted(os.listdir()) == sorted([*FILES, "sales.csv"])
+    assert "it is the input" in run("batch", "forecast.csv", *BATCH[2:-1], ".", code=2).stderr
+
+
+def test_errors_leave_the_last_results_alone(monkeypatch):
+    run(*BATCH)
+    before = contents()
+    assert "lead is 13" in run(*BATCH, "--lead", 13, code=2).stderr
+    with monkeypatch.context() as patch:
+        patch.setattr(Batch, "save", lambda *_: Path("/dev/full").write_text("x"))
+        assert "No space" in run(*BATCH, "--seed", 1, code=1).stderr
+    TABLE.assign(y=np.inf).to_csv("sales.csv", index=False)
+    assert "no series can be used" in run(*BATCH, code=2).stderr
+    assert contents() == before
+
+
+def stored_chunks():
+    for path in Path("out").glob(".mixfast-*.sqlite"):
+        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as db:
+            return db.execute("SELECT count(*) FROM chunks").fetchone()[0]
+    return 0
+
+
+def test_the_same_command_resumes_after_a_kill():
+    run(*BATCH)
+    before, words = contents(), [*BATCH, "--starts", "400", "--json"]
+    long_table(some_series(80)).to_csv("sales.csv", index=False)
+    package = {"PYTHONPATH": str(Path(mf.__file__).parents[1])}
+    with subprocess.Popen(
+        [sys.executable, "-m", "mixfast", *words], env=os.environ | package
+    ) as job:
+        while job.poll() is None and stored_chunks() < 2:
+            time.sleep(0.005)
+        job.kill()
+    assert job.returncode == -9
+    assert contents() == before
+    assert 0 < json.loads(run(*words).stdout)["resumed"] < 80
+    assert_same(mf.load("out"), mf.fit_many("sales.csv", MODEL, starts=400))
+    assert sorted(os.listdir("out")) == FILES
