@@ -29,7 +29,8 @@ void place_forecaster(Forecaster *f, const int64_t *table, int64_t paths, Scratc
     f->wide = scratch_take(scratch, 3 * most + components * normals + columns * MAX_LANES);
     f->narrow = scratch_take(scratch, 3 * most + normals + columns * MAX_LANES);
     f->keys = (uint64_t *)scratch_take(scratch, most);
-    f->slot_keys = (uint64_t *)scratch_take(scratch, most + 1);
+    f->founders = (int32_t *)scratch_take(scratch, paths / 2);
+    f->sums = scratch_take(scratch, 4 * paths);
     f->targets = (int32_t *)scratch_take(scratch, most / 2);
     f->slots = (int32_t *)scratch_take(scratch, 8 * paths);
     f->states = scratch_take(scratch, r->state_size * paths);

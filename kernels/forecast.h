@@ -25,8 +25,7 @@ static inline double *cloud_cov(const Cloud *c, int64_t a, int64_t b) {
 }
 
 typedef struct {
-    int64_t first, last; /* the dimensions in which merged terms must be alike */
-    int64_t level;       /* of coarseness; raised until at most `limit` terms are left */
+    int64_t level; /* of coarseness; raised until at most `limit` terms are left */
     int64_t limit;
     double width;     /* of a bin at level 0, in standard deviations */
     double inflation; /* what the spread of the merged means adds to a covariance, per unit */
@@ -47,8 +46,9 @@ typedef struct {
     double *terms; /* weights, locations and scales, `term_room` of each */
     int64_t term_room;
     double *wide, *narrow; /* room for clouds before and after merging */
-    uint64_t *keys, *slot_keys;
-    int32_t *targets, *slots;
+    uint64_t *keys;
+    int32_t *targets, *founders, *slots; /* each term's bin, each bin's first term, a hash table */
+    double *sums;
 
     RandomSource source;
     double *states, *outlooks, *choice, *noise, *totals, *drawn;

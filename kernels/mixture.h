@@ -36,7 +36,8 @@ static inline void place_evaluator(Evaluator *e, Recursion *r, Scratch *scratch)
     e->recursion = r;
     e->law_memory = place_law_memory(r, scratch);
     e->tables = scratch_take(scratch, r->n.counts ? 0 : r->n.active * 4 * TABLE_KNOTS);
-    e->cumulative = scratch_take(scratch, r->n.counts ? COUNT_WINDOW : 0);
+    /* Whole vectors are written, so there is a margin at each end. */
+    e->cumulative = scratch_take(scratch, r->n.counts * COUNT_WINDOW + 2 * MAX_LANES) + MAX_LANES;
 }
 
 /* Call once the recursion is loaded. */

@@ -112,14 +112,17 @@ static void integrated_terms(Law *law, const double *weight, vec x, double side,
     *tail = vexp(load(side < 0 ? lower : upper)), *density = vexp(load(log_density));
 }
 
-static double count_tail(const Evaluator *e, double x, double side) {
+/* If `hasty`, a nearly normal term counts as 0 or 1 from 12 deviations out: within 1e-17. */
+static double count_tail(const Evaluator *e, double x, double side, int hasty) {
     const Mixture m = e->mixture;
     double sum = 0;
     for (int64_t k = 0; k < e->recursion->laws; k++) {
         const Law *law = e->recursion->law + k;
         for (int64_t i = m.bounds[k]; i < m.bounds[k + 1]; i++) {
             if (!(m.weight[i] > 0)) continue;
-            if (law->kind == LAW_ZERO || x < 0) {
+            int far = hasty && fabs(x - m.location[i]) > 12 * m.scale[i] &&
+                      m.scale[i] < 0.1 * m.location[i];
+            if (far || law->kind == LAW_ZERO || x < 0) {
                 sum += m.weight[i] * ((x >= 0 && m.location[i] <= x) == (side < 0));
                 continue;
             }
@@ -133,7 +136,10 @@ static double count_tail(const Evaluator *e, double x, double side) {
 double VARIANT(mixture_tail)(Evaluator *e, double x, double side, double *density) {
     const Mixture m = e->mixture;
     if (!isfinite(x)) return *density = 0, isnan(x) ? x : side * x < 0;
-    if (e->recursion->n.counts) return fmin(count_tail(e, x, side), 1);
+    if (e->recursion->n.counts) {
+        double tail = count_tail(e, x, side, 1);
+        return tail > 1e-7 ? fmin(tail, 1) : count_tail(e, x, side, 0);
+    }
     vec tails = splat(0), densities = splat(0), tail, own;
     for (int64_t k = 0; k < e->recursion->laws; k++) {
         Law *law = e->recursion->law + k;

@@ -51,8 +51,10 @@ int64_t VARIANT(run_normals)(Forecaster *f, int64_t horizon, int64_t total_as, i
     const int64_t components = r->n.components, lags = r->n.ar ? r->n.ar : 1;
     const int64_t dimensions = lags + (total_as >= 0), columns = cloud_columns(dimensions);
     const int64_t shown = total_as >= 0 ? lags : 0;
-    Merging how = {0, dimensions - 1, 0, f->most_normals, 0.25, 1};
-    how.level = f->most_normals > 1024 ? -6 : 0;
+    Merging how = {.level = f->most_normals > 1024 ? -6 : 0,
+                   .limit = f->most_normals,
+                   .width = 0.25,
+                   .inflation = 1};
     Cloud now = {1, dimensions, MAX_LANES, f->narrow};
     memset(now.columns, 0, columns * now.stride * sizeof(double));
     cloud_weight(&now)[0] = 1;

@@ -57,6 +57,7 @@ static Cloud gather(const Forecaster *f, int64_t k, int64_t paths, int total) {
         memcpy(cloud_cov(&cloud, 0, 0) + cloud.count, outlook_column(f, other, 2), paths * sizeof(double));
         cloud.count += paths;
     }
+    if (r->law[k].kind == LAW_ZERO && !r->n.logistic) cloud.count = 1, cloud_weight(&cloud)[0] = r->weight[k];
     return cloud;
 }
 
@@ -71,6 +72,12 @@ static Cloud count_totals(const Forecaster *f, int64_t paths) {
     return cloud;
 }
 
+/* A merged count keeps only its own law's variance, so its bins are the narrowest. */
+static double bin_width(const Forecaster *f) {
+    if (f->recursion.n.counts) return f->paths > 4096 ? 0.04 : 0.15;
+    return f->recursion.n.law == LAW_NORMAL ? 0.5 : 0.25;
+}
+
 void VARIANT(average_paths)(Forecaster *f, int64_t paths, int total, int64_t *levels) {
     const Recursion *r = &f->recursion;
     const int points = total && r->n.counts;
@@ -81,12 +88,12 @@ void VARIANT(average_paths)(Forecaster *f, int64_t paths, int total, int64_t *le
         }
         Cloud all = points ? count_totals(f, paths) : gather(f, k, paths, total);
         Cloud merged = {.columns = f->narrow};
-        /* A merged count keeps its own law's variance, so its bins must be narrower. */
-        Merging how = {0, 0, levels[k], points ? paths : f->paths / 8, 0.5 / (1 + (r->n.law != LAW_NORMAL)),
-                       1 / f->evaluator.facts[k].variance};
-        if (r->n.counts) how.width = f->paths > 4096 ? 0.04 : 0.15;
-        if (paths > 1) VARIANT(merge_cloud)(f, &all, &how, &merged);
+        Merging how = {.level = levels[k],
+                       .limit = points ? paths : f->paths / 8,
+                       .width = bin_width(f),
+                       .inflation = 1 / f->evaluator.facts[k].variance};
+        if (all.count > r->n.components) VARIANT(merge_cloud)(f, &all, &how, &merged);
         levels[k] = how.level;
-        set_terms(f, k, paths > 1 ? &merged : &all, 0);
+        set_terms(f, k, all.count > r->n.components ? &merged : &all, 0);
     }
 }

@@ -1,12 +1,13 @@
 /* A mixture's quantiles, and the areas under its tails that give CRPS and expected shortfall. */
-#include <float.h>
 #include <string.h>
 
+#include "lanes.h"
 #include "mixture.h"
-#include "simd.h"
 
 /* Masses below this are left out of the window. */
 #define NEGLIGIBLE 1e-17
+/* Up to this many counts are summed one by one, even without a window. */
+#define FEW_COUNTS 200
 
 /* Add one term's masses, working outward from its mean by the ratio of neighbours. */
 static void add_masses(Evaluator *e, double weight, double mean, double dispersion) {
@@ -14,12 +15,22 @@ static void add_masses(Evaluator *e, double weight, double mean, double dispersi
     const double start = mean < 20 && e->lowest == 0 ? 0 : floor(mean);
     const double first = weight * exp(count_log_mass(start, mean, dispersion));
     double *const at = e->cumulative + (int64_t)(start - e->lowest);
-    double mass = first, y = start;
-    for (double *to = at; to < e->cumulative + e->window && (mass > NEGLIGIBLE || y < mean); y++)
-        *to++ += mass, mass *= (rate + growth * y) / (y + 1);
-    mass = first, y = start;
-    for (double *to = at; to > e->cumulative && (mass > NEGLIGIBLE || dispersion > 1); y--)
-        *--to += mass *= y / (rate + growth * (y - 1));
+    *at += first;
+    double mass = first;
+    vec y = start + lane_numbers();
+    for (double *to = at + 1; to < e->cumulative + e->window && (mass > NEGLIGIBLE || y[0] < mean);
+         to += LANES, y += LANES) {
+        vec factors = running_product((rate + growth * y) / (y + 1.0));
+        store(to, load(to) + mass * factors);
+        mass *= factors[LANES - 1];
+    }
+    mass = first, y = start - lane_numbers();
+    for (double *to = at; to > e->cumulative && (mass > NEGLIGIBLE || dispersion > 1); y -= LANES) {
+        vec factors = running_product(y / (rate + growth * (y - 1.0)));
+        to -= LANES;
+        UNROLL for (int i = 0; i < LANES; i++) to[i] += mass * factors[LANES - 1 - i];
+        mass *= factors[LANES - 1];
+    }
 }
 
 static int64_t count_window(Evaluator *e) {
@@ -37,7 +48,7 @@ static int64_t count_window(Evaluator *e) {
     e->lowest = fmax(floor(low), 0);
     if (!(high - e->lowest < COUNT_WINDOW - 1)) return e->window = 0;
     e->window = high - e->lowest + 1;
-    memset(e->cumulative, 0, e->window * sizeof(double));
+    memset(e->cumulative - MAX_LANES, 0, (e->window + 2 * MAX_LANES) * sizeof(double));
     for (int64_t k = 0; k < r->laws; k++)
         for (int64_t i = m.bounds[k]; i < m.bounds[k + 1]; i++) {
             if (!(m.weight[i] > 0)) continue;
@@ -162,10 +173,22 @@ static double count_area(Evaluator *e, double x, double side, int power) {
 
 double VARIANT(mixture_area)(Evaluator *e, double x, double side, int power) {
     if (!isfinite(x + e->mean + e->spread)) return NAN;
-    if (e->recursion->n.counts && count_window(e)) return count_area(e, x, side, power);
-    Ray ray = {e, x, side, e->spread, power, 4000};
-    double area = 0, last = along(&ray, 0), scale = last;
-    for (double a = 0, b = 1; a < 200 && last > 1e-11 * area; a = b, b += fmax(1, b / 2)) {
+    const int counts = e->recursion->n.counts, to_zero = counts && side < 0;
+    if (counts && count_window(e)) return count_area(e, x, side, power);
+    double area = 0, density = 0;
+    if (to_zero && x <= FEW_COUNTS) {
+        for (double y = 0; y < x; y++)
+            area += fmin(x - y, 1) * pow(VARIANT(mixture_tail)(e, y, side, &density), power);
+        return area;
+    }
+    /* One wild term can make the spread far wider than the bulk. */
+    double tail = VARIANT(mixture_tail)(e, counts ? floor(x) : x, side, &density);
+    double unit = fmin(e->spread, to_zero ? x : counts ? INFINITY : tail / density);
+    Ray ray = {e, x, side, unit, power, 4000};
+    const double end = to_zero ? log1p(x / unit) - 1e-12 : 200;
+    double last = along(&ray, 0), scale = last;
+    for (double a = 0, b; a < end && last > 1e-11 * area; a = b) {
+        b = fmin(a + fmax(1, a / 2), end);
         double next = along(&ray, b);
         scale = fmax(scale, next);
         area += integrate(&ray, a, b, last, next, 1e-7 * scale);

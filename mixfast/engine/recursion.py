@@ -44,22 +44,41 @@ def recursion_table(structure: Structure) -> NDArray[np.int64]:
 
 def default_burn(structure: Structure, values: NDArray[np.float64]) -> int:
     """Steps after which a simulation of these (series, size) values has forgotten its start."""
-    s, at = structure, layout_of(structure)
-    lags = max(*s.ar, *s.arch, *s.feedback, 1)
+    if len(values) > 1:
+        return _burn(structure, values)
+    return _remembered_burn(structure, values.tobytes())
+
+
+@lru_cache(maxsize=64)
+def _remembered_burn(structure: Structure, values: bytes) -> int:
+    return _burn(structure, np.frombuffer(values)[None])
+
+
+def _burn(s: Structure, values: NDArray[np.float64]) -> int:
+    at, lags = layout_of(s), max(*s.ar, *s.arch, *s.feedback, 1)
     if s.logistic:
         return max(_UNKNOWN_BURN, 10 * lags)
-    weights = values[:, at.weight]
-    ar, arch = gather(values, at.ar).mean(axis=2), gather(values, at.arch).mean(axis=2)
-    feedback = gather(values, at.feedback)
-    slopes = np.zeros((2, len(values), lags))  # of the average mean and of the average variance
-    for row, part in ((0, ar), (1, arch), (0 if s.counts else 1, feedback)):
-        slopes[row, :, : part.shape[2]] += np.einsum("jk,jkl->jl", weights, part)
-    rate = np.abs(slopes).max()
-    if lags > 1 and rate < np.inf:
-        companion = np.tile(np.eye(lags, k=-1), (2, len(values), 1, 1))
-        companion[:, :, 0] = slopes
-        rate = np.abs(np.linalg.eigvals(companion)).max()
+    slopes = np.zeros((2, len(values), s.components, s.period, lags))  # of means and variances
+    for row, table in ((0, at.ar), (1, at.arch), (0 if s.counts else 1, at.feedback[:, None])):
+        slopes[row, ..., : table.shape[2]] += gather(values, table)
+    shares = values[:, at.weight, None] / s.period
+    mean, variance = _largest_roots((shares[..., None] * slopes).sum(axis=(2, 3))).max(axis=1)
+    if s.components * s.period == 1 and mean >= 1:
+        return 0  # there is no stationary law to reach, and growth would drown the noise
+    # Slopes of opposite signs cancel in the average, and yet keep the past alive.
+    roots = np.log(_largest_roots(slopes[0]) + 1e-300) if s.components * s.period > 1 else -np.inf
+    rate = max(mean, variance, np.exp((shares * roots).sum(axis=(1, 2))).max())
     if not rate < 1:
-        return _UNKNOWN_BURN
+        return _UNKNOWN_BURN if mean < 1 else _SHORTEST_BURN
     steps = math.log(_FORGOTTEN) / math.log(max(rate, 0.5))
     return min(_SHORTEST_BURN * math.ceil(steps / _SHORTEST_BURN), _LONGEST_BURN)
+
+
+def _largest_roots(slopes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The rate at which each autoregression on the last axis forgets."""
+    lags = slopes.shape[-1]
+    if lags == 1:
+        return np.abs(slopes[..., 0])
+    companion = np.tile(np.eye(lags, k=-1), (*slopes.shape[:-1], 1, 1))
+    companion[..., 0, :] = np.clip(slopes, -1e100, 1e100)
+    return np.abs(np.linalg.eigvals(companion)).max(axis=-1)

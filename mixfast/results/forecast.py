@@ -152,6 +152,7 @@ class Forecast:
         edge = laws.evaluate("quantile", levels)
         area = laws.evaluate("area below" if lower else "area above", edge)
         found = edge - area / levels if lower else edge + area / (1 - levels)
+        found = np.maximum(found, 0) if self._counts else found  # against rounding
         return self._labelled(found, q, levels, "expected_shortfall")
 
     def modes(self) -> pd.Series:

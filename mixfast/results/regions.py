@@ -9,7 +9,7 @@ _GRID = 384
 _REFINEMENTS = 12
 # A peak counts if the density dips this far between it and any higher one. Samples are rougher.
 _DIP, _SAMPLE_DIP = 0.02, 0.2
-_WIDEST_COUNTS = 4096
+_WIDEST_COUNTS = 4096  # up to this span, every count is looked at
 
 
 def _scan(laws: Distributions, counts: bool, tail: float) -> tuple[Floats, Floats]:
@@ -17,7 +17,8 @@ def _scan(laws: Distributions, counts: bool, tail: float) -> tuple[Floats, Float
     levels = np.r_[tail, np.linspace(1e-3, 1 - 1e-3, _GRID // 3), 1 - tail]
     knots = np.sort(laws.evaluate("quantile", levels))
     between = [knots[:, :-1] + share * np.diff(knots) for share in (0.25, 0.5, 0.75)]
-    size = int(min((knots[:, -1] - knots[:, 0]).max() + 1, _WIDEST_COUNTS)) if counts else _GRID
+    span = (knots[:, -1] - knots[:, 0]).max()
+    size = int(span) + 1 if counts and span < _WIDEST_COUNTS else _GRID
     even = np.linspace(knots[:, 0], knots[:, -1], size, axis=1)
     x = np.sort(np.concatenate([knots, even, *between], axis=1, dtype=np.float64))
     if counts:

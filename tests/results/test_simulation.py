@@ -122,6 +122,19 @@ def test_the_default_burn_reaches_the_stationary_law_in_any_units():
     assert stats.kstest(first, stats.norm(1e9, (1 - 0.99**2) ** -0.5).cdf).pvalue > 0.001
 
 
+def test_the_default_burn_follows_persistence():
+    def burn(*slopes):
+        process = mf.MAR([1] * len(slopes)).with_params(
+            weights=np.full(len(slopes), 1 / len(slopes)),
+            const=[0] * len(slopes),
+            ar=slopes,
+            sigma2=[1] * len(slopes),
+        )
+        return default_burn(process._structure, process._values)
+
+    assert [burn(0.5), burn(0.99), burn(0.99, -0.99), burn(1.1)] == [100, 1000, 1000, 0]
+
+
 def test_panels():
     short, long = PANEL.simulate([5, 4000], seed=1)
     assert len(short) == 5
