@@ -20,13 +20,16 @@ _HOMES = {
     "Process": "results.process",
     "Study": "runs.study_result",
     "Transformed": "analysis.transforms",
+    "backtest": "analysis.backtesting",
+    "components_test": "analysis.likelihood_ratios",
     "datasets": "datasets",
     "fourier": "analysis.seasonal",
     "grid": "analysis.candidates",
+    "load": "io.saved",
+    "lr_test": "analysis.likelihood_ratios",
     "parse_model": "models.notation",
     "prepare": "analysis.preparation",
     "read_series": "io.tables",
-    "load": "io.saved",
     "read_table": "io.tables",
     "select": "analysis.selection",
     "show_config": "config",
@@ -37,7 +40,10 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from mixfast import datasets as datasets
+    from mixfast.analysis.backtesting import backtest as backtest
     from mixfast.analysis.candidates import grid as grid
+    from mixfast.analysis.likelihood_ratios import components_test as components_test
+    from mixfast.analysis.likelihood_ratios import lr_test as lr_test
     from mixfast.analysis.preparation import prepare as prepare
     from mixfast.analysis.seasonal import fourier as fourier
     from mixfast.analysis.selection import select as select

@@ -137,3 +137,24 @@ def panel_covariance(
     values: NDArray[np.float64],
     floors: NDArray[np.float64],
 ) -> tuple[NDArray[np.float64], ...]: ...
+def draw_replicates(
+    table: NDArray[np.int64],
+    values: NDArray[np.float64],
+    history: tuple[object, ...],
+    starts: NDArray[np.int64],
+    seed: int,
+    first: int,
+    out: NDArray[np.float64],
+) -> None: ...
+def replicate_tails(
+    table: NDArray[np.int64],
+    values: NDArray[np.float64],
+    y: NDArray[np.float64],
+    offsets: NDArray[np.int64],
+    regressors: NDArray[np.float64],
+    season: int,
+    presample: int,
+    initial: NDArray[np.float64],
+    points: NDArray[np.float64],
+    tails: NDArray[np.float64],
+) -> None: ...

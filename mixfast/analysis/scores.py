@@ -8,7 +8,7 @@ from mixfast.analysis.statistics import Array, Outcome, chi_squared
 _UNKNOWN = Outcome(np.nan, np.nan)
 
 
-def pinball(actual: Array, quantile: Array, level: float) -> Array:
+def pinball(actual: Array, quantile: Array, level: Array) -> Array:
     return np.asarray((actual - quantile) * (level - (actual < quantile)))
 
 

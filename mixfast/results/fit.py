@@ -28,6 +28,8 @@ from mixfast.results.residuals import residuals
 from mixfast.results.summary import Summary, summarise
 
 if TYPE_CHECKING:
+    from mixfast.analysis.bootstrap import Bootstrap
+    from mixfast.analysis.diagnostics import Diagnostics
     from mixfast.models.base import Model
 
 Floats = NDArray[np.float64]
@@ -228,6 +230,55 @@ class Fit:
             presample=self._presample,
             initial=self._initial,
         )
+
+    def diagnose(
+        self,
+        *,
+        lags: int | None = None,
+        level: float = 0.05,
+        reps: int = 199,
+        break_at: Any = None,
+        holdout_at: Any = None,
+        f_tests: bool = False,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> Diagnostics:
+        """Test the quantile residuals and the parameters' stability, with a verdict per test.
+
+        Args:
+            lags: Of the serial tests; by default 10, or a seasonal cycle, within a fifth of the data.
+            reps: The size of the bootstrap behind the p-values; 0 gives the textbook ones.
+            break_at: A position, share or date at which to test for a break; by default halfway.
+            holdout_at: Where the values of the forecast test begin; by default the last tenth.
+            f_tests: Add Chow's F tests, which reject too often in a mixture.
+        """
+        from mixfast.analysis.diagnostics import diagnose
+
+        return diagnose(
+            self, lags=lags, level=level, reps=reps, break_at=break_at, holdout_at=holdout_at,
+            f_tests=f_tests, seed=seed, n_jobs=n_jobs, progress=progress,
+        )  # fmt: skip
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        level: float = 0.95,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Errors and intervals from refits to `reps` series simulated from this fit."""
+        from mixfast.analysis.bootstrap import bootstrap
+
+        return bootstrap(self, reps, level, seed, n_jobs, progress)
+
+    def profile(self, labels: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Profile-likelihood intervals of the labelled parameters; by default of all free ones."""
+        from mixfast.analysis.profile import profile
+
+        return profile(self, labels, level)
 
     def update(self, new_y: Any, *, exog: Any = None, weight_exog: Any = None) -> Fit:
         """A fit that forecasts from after `new_y`, with the same estimates, errors and criteria."""

@@ -1,0 +1,237 @@
+"""Forecasting from each origin in turn, with only what was known there."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mixfast.analysis.backtest_results import NAIVE, Backtest, Origins, Track
+from mixfast.analysis.candidates import as_models, one_component
+from mixfast.analysis.refits import Integers, Refitter, leads, locate, timeline
+from mixfast.analysis.selection import as_seen_by, check_fit_options, observe_for_all
+from mixfast.analysis.statistics import Array
+from mixfast.analysis.transforms import run_steps
+from mixfast.checks import fits_in_memory, probability, seed_of, whole_number
+from mixfast.engine.forecasting import BATCH_PATHS, QUANTILES
+from mixfast.engine.layout import layout_of
+from mixfast.engine.recursion import recursion_table
+from mixfast.engine.settings import TOO_SHORT
+from mixfast.engine.windows import Estimates, Jobs, forecast_origins
+from mixfast.limits import MAX_HORIZON
+from mixfast.models.base import Model
+from mixfast.models.mar import MAR
+from mixfast.models.mingarch import MINGARCH
+from mixfast.parallel import thread_map
+from mixfast.progress import progress_bar
+from mixfast.results.observations import Observations
+from mixfast.results.observe import check_fittable
+from mixfast.results.options import read_options
+
+_RENEWAL = 0.25  # a whole search follows when this share of the window is new
+_PIECE_VALUES = 1 << 18  # compiled code returns after about so many, for progress and Ctrl-C
+_PATHS = 4 * BATCH_PATHS
+_WALK, _COUNT_WALK = MAR(1, intercept=False), MINGARCH(1, distribution="negbin")
+
+
+class Schedule:
+    """Which window each refit takes, and which refit serves each origin."""
+
+    def __init__(self, data: Observations, first: int, refit: int, window: int | None) -> None:
+        lead, starts, lengths = leads(data), data.offsets[:-1], np.diff(data.offsets)
+        times = np.arange(first, int((lead + lengths).max()))
+        cuts = times[::refit]
+        fits_in_memory("this backtest", 64 * len(times) * len(lead), "give a later start")
+        known = np.clip(cuts[:, None] - lead, 0, lengths)
+        dropped = np.maximum(known - (window or len(data.y)), 0)
+        self.bounds = np.stack([starts + dropped, starts + known], axis=-1)
+        size = np.minimum(cuts, window or len(data.y))
+        grown = np.log(size / size[0]) / np.log1p(_RENEWAL)
+        rolled = (cuts - size - (cuts[0] - size[0])) / (_RENEWAL * size)
+        self.searches = np.diff(np.floor(grown + rolled), prepend=-1) > 0
+        within = times - lead[:, None]
+        series, at = np.nonzero((within > 0) & (within < lengths[:, None]))
+        stops = starts[series] + within[series, at]
+        self.origins = Origins(at // refit, series, stops, data.offsets[1:][series], times[at])
+
+    def jobs(self, starts: int, shape: tuple[int, int]) -> Jobs:
+        later = starts and starts + 1  # the warm start is one more
+        counts = np.where(self.searches, later, 1)
+        counts[0] = starts
+        rows = np.zeros(len(counts), np.int64)
+        return Jobs(rows, self.bounds, counts, later, np.full((1, *shape), np.nan), True)
+
+
+def _random_walk(data: Observations, bounds: Integers) -> Estimates:
+    """The last value, with normal errors the size of the window's changes."""
+    layout, squares = layout_of(_WALK._structure), np.r_[np.nan, np.diff(data.y) ** 2]
+    squares[data.offsets[:-1]] = np.nan
+    starts, ends = np.minimum(bounds[..., 0] + 1, bounds[..., 1]), bounds[..., 1]
+    variance = np.empty(starts.shape)
+    # Series by series, since one running sum would round with the later values of those before.
+    for j, (low, high) in enumerate(zip(data.offsets[:-1], data.offsets[1:], strict=True)):
+        own = squares[low:high]
+        sums = np.pad(np.nancumsum([own, ~np.isnan(own)], axis=1), [(0, 0), (1, 0)])
+        total, count = sums[:, ends[:, j] - low] - sums[:, starts[:, j] - low]
+        variance[:, j] = total / np.maximum(count, 1)
+    values = np.ones((*variance.shape, layout.size))
+    values[..., layout.sigma2[0, 0]] = variance
+    values[~(variance > 0)] = np.nan
+    zeros, ones = np.zeros(len(bounds), np.int64), np.ones(len(bounds), np.int64)
+    return Estimates(zeros, zeros * np.nan, zeros, zeros * 0.0, values, ones)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Run:
+    data: Observations
+    counts: bool
+    schedule: Schedule
+    h: int
+    levels: Array
+    options: dict[str, Any]
+    advance: Callable[[int], None]
+    stopped: threading.Event
+
+    def _pieces(self, count: int, cost: int) -> Iterator[tuple[int, int]]:
+        step = max(_PIECE_VALUES // cost, 1)
+        for first in range(0, count, step):
+            if not self.stopped.is_set():
+                yield first, min(first + step, count)
+
+    def _refit(self, model: Model, data: Observations, options: dict[str, Any]) -> Estimates:
+        structure, data = as_seen_by(model, data)
+        refitter = Refitter(structure, read_options(structure, **options), data)
+        jobs = self.schedule.jobs(refitter.settings.starts, refitter.shape)
+        size = 8 * len(jobs.rows) * math.prod(refitter.shape)
+        fits_in_memory("keeping every refit", size, "raise refit or give a later start")
+        out = refitter.blank(len(jobs.rows))
+        for first, last in self._pieces(len(jobs.rows), len(data.y)):
+            refitter.run(data.y[None], jobs, first, last, out)
+            if out.status[0] == TOO_SHORT:
+                raise ValueError(_too_early(model, data, jobs.bounds[0]))
+            self.advance(last - first)
+        return out
+
+    def _forecast(self, model: Model, data: Observations, estimates: Estimates) -> Track:
+        structure, data = as_seen_by(model, data)
+        table, origins = recursion_table(structure), np.column_stack(self.schedule.origins)
+        out = np.full((len(origins), self.h, QUANTILES + len(self.levels)), np.nan)
+        for first, last in self._pieces(len(origins), 256 + (self.h - 1) * _PATHS):
+            forecast_origins(
+                table, data.y, data.regressors, data.first_season, structure.presample,
+                self.schedule.bounds, estimates, origins[first:last], _PATHS,
+                self.options["seed"], self.levels, out[first:last],
+            )  # fmt: skip
+        return Track(out, estimates.status)
+
+    def track(self, model: Model | None) -> Track:
+        """One model's forecasts; None stands for the naive one."""
+        if model is not None:
+            return self._forecast(model, self.data, self._refit(model, self.data, self.options))
+        data = dataclasses.replace(
+            self.data, regressors=self.data.regressors[:0], exog=(), weight_exog=()
+        )
+        if self.counts:  # without its constant, a walk of counts would stay at zero for ever
+            held = {"fixed": {"alpha1[1]": 1}, "starts": 1}
+            return self._forecast(_COUNT_WALK, data, self._refit(_COUNT_WALK, data, held))
+        self.advance(len(self.schedule.bounds))
+        return self._forecast(_WALK, data, _random_walk(data, self.schedule.bounds))
+
+
+def _too_early(model: Model, data: Observations, bounds: Integers) -> str:
+    counts = [np.count_nonzero(~np.isnan(data.y[start:end])) for start, end in bounds]
+    what = f"series {data.ids[int(np.argmin(counts))]!r}" if data.ids else "the first window"
+    return (
+        f"{what} is too short for {model!r}, with {min(counts):,} values: give a later start or "
+        "a longer window"
+    )
+
+
+def _transformed(data: Observations, steps: Any, known: Integers) -> Observations:
+    """The transformed values in the places of the raw ones, so that positions keep their meaning."""
+    y = np.full(len(data.y), np.nan)
+    for j, (start, end) in enumerate(zip(data.offsets[:-1], data.offsets[1:], strict=True)):
+        one = dataclasses.replace(data, y=data.y[start:end], calendars=data.calendars[j : j + 1])
+        try:
+            z = run_steps(one, steps, int(known[j] - start))[0]
+        except ValueError as error:
+            raise ValueError(f"series {data.ids[j]!r}: {error}" if data.ids else error) from None
+        y[end - len(z) : end] = z
+    return dataclasses.replace(data, y=y)
+
+
+def backtest(
+    y: Any,
+    models: Any,
+    *,
+    start: Any,
+    h: int = 1,
+    refit: int | None = 1,
+    window: int | None = None,
+    level: float = 0.9,
+    quantiles: float | Sequence[float] = (0.01, 0.05),
+    transform: str | Sequence[str] | None = None,
+    missing: str = "raise",
+    exog: Any = None,
+    weight_exog: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    seed: int | None = 0,
+    **fit_options: Any,
+) -> Backtest:
+    """Score the models' forecasts out of sample, beside naive and one-component baselines.
+
+    Args:
+        y: The series, or a panel.
+        models: One model or several, as themselves or in their notation.
+        start: The first value to forecast: a position (negative from the end), a share of the
+            data such as 0.8, or a date.
+        h: Each origin is scored 1 to `h` steps ahead, as far as the data go.
+        refit: Refit at every so many origins, from the last estimate; None fits once.
+        window: Fit to only this many of the latest values; by default to all the past.
+        level: The probability of the central intervals.
+        quantiles: The levels of value at risk; those above 0.5 are in the upper tail.
+        transform: Steps as for `mf.transform`, estimated on the values before `start`. The
+            scores are those of the transformed series.
+        exog: Regressors, whose values at the forecast steps count as known.
+        **fit_options: `starts`, `method`, `tol`, `max_iter` or `penalty`, for every model.
+    """
+    check_fit_options("backtest", fit_options)
+    h, seed = whole_number("the horizon h", h, 1, MAX_HORIZON), seed_of(seed)
+    tail = (1 - probability("level", level)) / 2
+    risks = [probability("each of quantiles", q) for q in np.ravel(np.asarray(quantiles, object))]
+    window = None if window is None else whole_number("window", window, 2, 2**62)
+    chosen = as_models(models)
+    data = observe_for_all(y, chosen, missing=missing, exog=exog, weight_exog=weight_exog)
+    counts, times = chosen[0]._structure.counts, timeline(data)
+    check_fittable(data, min((m._structure for m in chosen), key=lambda s: s.intercept))
+    first = locate("start", start, times)
+    if h > len(times) - first:
+        raise ValueError(f"h is {h}, but only {len(times) - first:,} values follow the start")
+    every = len(times) if refit is None else whole_number("refit", refit, 1, 2**62)
+    schedule = Schedule(data, first, every, window)
+    if transform is not None:
+        if counts:
+            raise ValueError("a transform does not suit a count model, which needs the counts")
+        data = _transformed(data, transform, schedule.bounds[0, :, 1])
+    entrants = [*dict.fromkeys([*chosen, *map(one_component, chosen)]), None]
+    levels = np.array([0.5, tail, min(1 - tail, 1 - 2**-53), *dict.fromkeys(risks)])
+    rows = len(schedule.origins.stop) * len(entrants)
+    size = 24 * rows * h * (QUANTILES + len(levels))
+    fits_in_memory(f"a backtest of {rows * h:,} forecasts", size, "lower h or give a later start")
+    stopped, options = threading.Event(), fit_options | {"seed": seed}
+    with progress_bar("refits", len(schedule.bounds) * len(entrants), progress) as advance:
+        run = _Run(data, counts, schedule, h, levels, options, advance, stopped)
+        try:
+            tracks = list(thread_map(run.track, entrants, n_jobs))
+        finally:
+            stopped.set()
+    names = [NAIVE if model is None else repr(model) for model in entrants]
+    plain = repr(one_component(chosen[0]))
+    return Backtest(
+        data, schedule.origins, dict(zip(names, tracks, strict=True)), plain, levels, seed
+    )

@@ -1,0 +1,191 @@
+"""Checks of a fit on its quantile residuals, with p-values that allow for the estimation."""
+
+from __future__ import annotations
+
+import html
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mixfast import _kernels
+from mixfast.analysis import statistics
+from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates
+from mixfast.analysis.stability import Cuts
+from mixfast.analysis.statistics import Array, Outcome
+from mixfast.checks import flag, probability, seed_of, whole_number
+from mixfast.engine.recursion import recursion_table
+from mixfast.limits import MAX_BOOTSTRAP, MAX_ORDER
+from mixfast.results.residuals import normal_scores, randomised, residuals
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+# What a rejection means, and what to try for a continuous series and for counts.
+_FINDINGS = {
+    "Ljung-Box": ("the residuals are autocorrelated", "more lags or seasons", "more lags"),
+    "McLeod-Li": ("their spread comes in clusters", "arch or garch terms", "more lags or negbin"),
+    "ARCH-LM": ("their spread follows its own past", "arch terms", "more lags or negbin"),
+    "Jarque-Bera": (
+        "the skew or the tails are wrong",
+        "another law or component",
+        "negbin or a component",
+    ),
+    "PIT uniformity": (
+        "the predictive law has the wrong shape",
+        "another law or component",
+        "negbin or a component",
+    ),
+    "break": ("the parameters differ across the break", "a shorter sample", "a shorter sample"),
+    "forecast": ("the last values fit worse than the rest", "a shorter sample", "a shorter sample"),
+}
+_MOST_ARCH_LAGS = 5
+_FEWEST_TERMS = 8
+_TESTED_VALUES = 1 << 20  # at a time, since ARCH-LM copies them once per lag
+
+
+class Diagnostics:
+    """The tests of a fit. Made by `fit.diagnose`.
+
+    Attributes:
+        table: A row per test: `statistic`, `p_value` (by bootstrap), `textbook_p` (which ignores
+            most of the estimation), `reps` (the replicates behind `p_value`) and `verdict`.
+        passed: Whether no test rejects.
+    """
+
+    def __init__(self, table: pd.DataFrame, level: float, headline: str) -> None:
+        self.table, self._headline = table, headline
+        self.passed = not (table["p_value"] <= level).any()
+
+    def __repr__(self) -> str:
+        numbers = self.table[["statistic", "p_value"]].rename_axis(None)
+        lines = numbers.to_string(float_format="{:.3f}".format, na_rep="").splitlines()
+        verdicts = ["verdict", *self.table["verdict"]]
+        return "\n".join([self._headline, *map("{}  {}".format, lines, verdicts)])
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:.3f}".format, na_rep="")
+        return f"<p>{html.escape(self._headline)}</p>{table}"
+
+
+def _residual_tests(fit: Fit, scores: Array, lags: int) -> list[Outcome]:
+    # Gaps between a panel's series keep the lags of one out of the next.
+    joints = np.repeat(fit._observations.offsets[1:-1], lags)
+    x = np.insert(scores, joints, np.nan, axis=-1)
+    return [
+        statistics.ljung_box(x, lags, max(fit.process._structure.ar)),
+        statistics.mcleod_li(x, lags),
+        statistics.arch_lm(x, min(lags, _MOST_ARCH_LAGS)),
+        statistics.jarque_bera(x),
+        statistics.pit_uniformity(special.ndtr(x)),
+    ]
+
+
+def replicate_scores(fit: Fit, y: Array, values: Array, initial: Array, seed: int) -> Array:
+    """The quantile residuals of each row of y under its own values."""
+    s, data = fit.process._structure, fit._observations
+
+    def tails(points: Array) -> Array:
+        out = np.empty((2, *y.shape))
+        _kernels.replicate_tails(
+            recursion_table(s), values, y, data.offsets, data.regressors, data.first_season,
+            fit._presample, initial, points, out,
+        )  # fmt: skip
+        return out
+
+    return normal_scores(randomised(tails(y), tails(y - 1), seed) if s.counts else tails(y))
+
+
+def _replicate_statistics(fit: Fit, cuts: Cuts | None, lags: int, y: Array, seed: int) -> Array:
+    """A row of all the statistics for each replicate that has a sound fit."""
+    found = Refitter.of(fit).fit_rows(y, fit.process._values)
+    sound = np.flatnonzero(found.sound)
+    out = np.full((len(y), len(_FINDINGS)), np.nan)
+    pieces = -(-len(sound) * y.shape[1] // _TESTED_VALUES)
+    for rows in np.array_split(sound, min(pieces, len(sound))) if len(sound) else ():
+        values, key = found.values[rows], (seed + int(rows[0])) % 2**63
+        scores = replicate_scores(fit, y[rows], values, found.initial[rows], key)
+        out[rows, :-2] = np.transpose([test[0] for test in _residual_tests(fit, scores, lags)])
+        if cuts:
+            out[rows, -2:] = cuts.ratios(y[rows], values, found.loglik[rows])
+    return out
+
+
+def _default_lags(fit: Fit) -> int:
+    data = fit._observations
+    cycle = max(fit.process._structure.period, data.calendars[0].natural_period())
+    return max(min(max(10, cycle), fit.nobs // (len(data.offsets) - 1) // 5), 1)
+
+
+def _verdict(test: str, p_value: float, level: float, counts: bool) -> str:
+    kind = test.split()[0] if test.split()[0] in ("break", "forecast") else test
+    if np.isnan(p_value):
+        parts = kind != test
+        return "not tested: " + (
+            "a part is too short for a sound fit" if parts else "too few terms"
+        )
+    finding, *cures = _FINDINGS[kind]
+    return f"rejected: {finding}; try {cures[counts]}" if p_value <= level else "ok"
+
+
+def diagnose(
+    fit: Fit,
+    *,
+    lags: int | None,
+    level: float,
+    reps: int,
+    break_at: Any,
+    holdout_at: Any,
+    f_tests: bool,
+    seed: Any,
+    n_jobs: int | None,
+    progress: bool,
+) -> Diagnostics:
+    """`Fit.diagnose`."""
+    level, seed = probability("level", level), seed_of(seed)
+    reps, fewest = whole_number("reps", reps, 0, MAX_BOOTSTRAP), int(np.ceil(1 / level - 1 - 1e-9))
+    if 0 < reps < fewest:
+        raise ValueError(
+            f"no test can reject at {level:g} with {reps} reps: give at least {fewest}"
+        )
+    if fit.nobs < _FEWEST_TERMS:
+        raise ValueError(f"the tests need {_FEWEST_TERMS} terms, and the fit has {fit.nobs}")
+    most = min(MAX_ORDER, fit.nobs - 2)
+    lags = _default_lags(fit) if lags is None else whole_number("lags", lags, 1, most)
+    data, s, cuts = fit._observations, fit.process._structure, Cuts(fit, break_at, holdout_at)
+    scores = residuals(fit.process, data, "quantile", seed, fit._presample, fit._initial)
+    outcomes = dict(zip(_FINDINGS, _residual_tests(fit, scores, lags), strict=False))
+    sound = fit.status in ("converged", "boundary")
+    ratios = np.full(2, np.nan)
+    if sound:
+        ratios = cuts.ratios(data.y[None], fit.process._values[None], np.array([fit.loglik]))[0]
+        outcomes["break LR"] = cuts.textbook_break(ratios[0])
+    if sound and reps:
+        outcomes["forecast LR"] = Outcome(ratios[1], np.nan)
+    if flag("f_tests", f_tests):
+        outcomes["break F"], outcomes["forecast F"] = cuts.f_tests()
+    table = pd.DataFrame(outcomes.values(), list(outcomes), dtype=float).rename_axis("test")
+    table["textbook_p"], table["reps"] = table["p_value"], 0
+
+    def replicate(y: Array, first: int) -> Array:
+        wanted = None if np.isnan(ratios).all() else cuts
+        return _replicate_statistics(fit, wanted, lags, y, seed + 1 + first)
+
+    source = "textbook p-values" + ("" if sound else f", as the fit's status is {fit.status}")
+    if sound and reps:
+        blocks = map_replicates(fit, replicate, reps, seed, n_jobs, progress)
+        drawn = np.concatenate([np.empty((0, len(_FINDINGS))), *blocks])
+        counts = np.sum(~np.isnan(drawn), axis=0)
+        if counts[0] >= fewest:
+            source = f"p-values from {counts[0]:,} bootstrap replicates"
+            found = map(bootstrap_p_value, table["statistic"], drawn.T)
+            tests = table.index[: len(counts)]
+            table.loc[tests, "p_value"] = np.where(counts >= fewest, list(found), np.nan)
+            table.loc[tests, "reps"] = counts
+        else:
+            source += ", as too few replicates have a sound fit"
+    table["verdict"] = [
+        _verdict(str(test), p, level, s.counts) for test, p in table["p_value"].items()
+    ]
+    return Diagnostics(table, level, f"{fit.model!r}: {lags} lags, level {level:g}, {source}")

@@ -1,0 +1,209 @@
+"""Likelihood-ratio tests of nested models, and of the number of components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mixfast.analysis.bootstrap import require_sound
+from mixfast.analysis.candidates import one_fewer
+from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates, sound_loglik
+from mixfast.analysis.selection import as_seen_by, check_fit_options, is_nested
+from mixfast.analysis.statistics import Array, chi_squared
+from mixfast.checks import seed_of, whole_number
+from mixfast.engine.layout import present
+from mixfast.limits import MAX_STARTS
+from mixfast.models.base import Model
+from mixfast.models.notation import as_model
+from mixfast.results.estimation import estimate
+from mixfast.results.fit import Fit
+from mixfast.results.nesting import starting_values
+from mixfast.results.observe import check_fittable, observe
+from mixfast.results.options import read_options
+
+_REPS, _STARTS = 199, 16
+_TIE = 1e-6  # ratios below this are rounding, and count as 0
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    """A likelihood-ratio test. Made by `mf.lr_test` and `mf.components_test`.
+
+    Attributes:
+        statistic: Twice the gain in log-likelihood.
+        df: The number of parameters that the larger model adds.
+        method: "chi-squared" or "bootstrap".
+        replicates: The bootstrap's statistics.
+        failures: The replicates left out, as the smaller model had no sound fit to them.
+    """
+
+    null: Model
+    alternative: Model
+    statistic: float
+    df: int
+    p_value: float
+    method: str
+    replicates: Array = field(default_factory=lambda: np.empty(0), compare=False)
+    failures: int = 0
+
+    def __repr__(self) -> str:
+        how = f"chi-squared, {self.df} df"
+        if self.method == "bootstrap":
+            how = f"bootstrap, {len(self.replicates):,} replicates"
+            how += f", {self.failures:,} more failed" if self.failures else ""
+        null = "the restriction" if self.null == self.alternative else repr(self.null)
+        return (
+            f"Likelihood ratio of {self.alternative!r} to {null}: {self.statistic:.3f}, "
+            f"p = {self.p_value:.3g} ({how})"
+        )
+
+
+def _check_pair(null: Fit, alternative: Fit) -> None:
+    a, b = null._observations, alternative._observations
+    if not (np.array_equal(a.y, b.y, equal_nan=True) and np.array_equal(a.offsets, b.offsets)):
+        raise ValueError("the two fits are to different data")
+    small, large = null.process._structure, alternative.process._structure
+    held = set(alternative._options.restrictions.fixed)
+    if small == large:
+        nested = held <= set(null._options.restrictions.fixed)
+    elif nested := is_nested(small, large):
+        embedded = starting_values(null, large, b)[0, 0]
+        nested = all(embedded[position] == value for position, value in held)
+    if not nested or null.n_params >= alternative.n_params:
+        raise ValueError(
+            f"the first fit ({null.model!r}, {null.n_params} free parameters) must be a special "
+            f"case of the second ({alternative.model!r}, {alternative.n_params}). Compare models "
+            "that are not nested with mf.select"
+        )
+    columns = [("exog", name) for name in b.exog] + [("weight", name) for name in b.weight_exog]
+    own = [("exog", name) for name in a.exog] + [("weight", name) for name in a.weight_exog]
+    if not np.array_equal(a.regressors, b.regressors[[columns.index(name) for name in own]]):
+        raise ValueError("the two fits have different values of their common regressors")
+
+
+def _is_regular(null: Fit, alternative: Fit) -> bool:
+    """Whether the restriction lies inside the larger model, where the ratio is chi-squared."""
+    small, large = null.process._structure, alternative.process._structure
+    if (small.components, small.law, small.arch) != (large.components, large.law, large.arch):
+        return False
+    if small.feedback != large.feedback or small.panel != large.panel:
+        return False
+    if null._options.restrictions.penalty or alternative._options.restrictions.penalty:
+        return False
+    signed = large.counts and not large.log_link
+    if signed and small.ar != large.ar:
+        return False
+    at = null.process._layout
+    edges = present(at.arch, at.weight, at.shape, *([] if large.log_link else [at.feedback]))
+    edges = np.r_[edges, present(at.ar)] if signed else edges
+    return not any(value == 0 and i in edges for i, value in null._options.restrictions.fixed)
+
+
+def _refit(fit: Fit, presample: int, *others: Fit) -> Fit:
+    s, data = fit.process._structure, fit._observations
+    settings = fit._options.settings._replace(presample=presample, starts=0)
+    inits = starting_values([fit, *others], s, data)
+    return estimate(fit.model, s, data, fit._options._replace(settings=settings), inits)
+
+
+def _bootstrap(
+    null: Fit, alternative: Fit, reps: int, starts: int, seed: Any, n_jobs: Any, progress: bool
+) -> RatioTest:
+    starts = whole_number("starts", starts, 1, MAX_STARTS)
+    large, data = alternative.process._structure, alternative._observations
+    guide = starting_values(null, large, data)[0]
+
+    def ratios(y: Array, _first: int = 0) -> Array:
+        lone = null.process._structure.components == 1
+        small = Refitter.of(null).fit_rows(y, null.process._values, 1 if lone else starts)
+        gain = sound_loglik(Refitter.of(alternative).fit_rows(y, guide, starts)) - small.loglik
+        return np.where(small.sound, np.where(gain > _TIE, 2 * gain, 0), np.nan)
+
+    statistic = float(ratios(data.y[None])[0])
+    blocks = map_replicates(null, ratios, reps, seed_of(seed), n_jobs, progress)
+    drawn = np.concatenate([np.empty(0), *blocks])
+    drawn = drawn[~np.isnan(drawn)]
+    if not len(drawn):
+        raise ValueError(f"no replicate has a sound fit of {null.model!r}: simplify it")
+    df, p_value = alternative.n_params - null.n_params, bootstrap_p_value(statistic, drawn)
+    models = null.model, alternative.model
+    return RatioTest(*models, statistic, df, p_value, "bootstrap", drawn, reps - len(drawn))
+
+
+def lr_test(
+    null: Fit,
+    alternative: Fit,
+    *,
+    reps: int | None = None,
+    starts: int = _STARTS,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> RatioTest:
+    """Test a fit against one of a larger model, or against one with fewer `fixed` parameters.
+
+    Both are put on the same terms first. The p-value is chi-squared where that holds, and from a
+    parametric bootstrap where it does not: for a further component, another law, or coefficients
+    that cannot be negative.
+
+    Args:
+        reps: Use a bootstrap of this size in any case. By default one has 199 replicates.
+        starts: A bootstrap searches the data and every replicate from this many starts.
+    """
+    for fit in (null, alternative):
+        if not isinstance(fit, Fit):
+            raise TypeError(f"lr_test takes two fits, not a {type(fit).__name__}")
+        require_sound(fit, "a likelihood-ratio test")
+    _check_pair(null, alternative)
+    presample = max(null._presample, alternative._presample)
+    if null._presample < presample:
+        null = _refit(null, presample)
+    if alternative._presample < presample or alternative.loglik < null.loglik:
+        alternative = _refit(alternative, presample, null)
+    if reps is not None or not _is_regular(null, alternative):
+        reps = _REPS if reps is None else reps
+        return _bootstrap(null, alternative, reps, starts, seed, n_jobs, progress)
+    statistic = max(2 * (alternative.loglik - null.loglik), 0.0)
+    df = alternative.n_params - null.n_params
+    p_value = float(chi_squared(statistic, df).p_value)
+    return RatioTest(null.model, alternative.model, statistic, df, p_value, "chi-squared")
+
+
+def components_test(
+    y: Any,
+    model: Model | str,
+    *,
+    reps: int = _REPS,
+    starts: int = _STARTS,
+    missing: str = "raise",
+    exog: Any = None,
+    weight_exog: Any = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    **fit_options: Any,
+) -> RatioTest:
+    """Test by parametric bootstrap whether `model` needs its smallest component.
+
+    A small p-value speaks for `model`. The data and every replicate are searched from `starts`
+    starts, and a larger fit that is degenerate counts as no gain.
+    """
+    model = as_model(model)
+    check_fit_options("components_test", fit_options)
+    if model._structure.components == 1:
+        raise ValueError(f"{model!r} has one component: give the larger of the two models")
+    data = observe(y, model._structure, missing=missing, exog=exog, weight_exog=weight_exog)
+    check_fittable(data, model._structure)
+    fits = []
+    for candidate in (one_fewer(model), model):
+        structure, seen = as_seen_by(candidate, data)
+        options = read_options(
+            structure, missing=missing, presample=model._structure.presample, **fit_options
+        )
+        fits.append(
+            estimate(candidate, structure, seen, options, starting_values(None, structure, seen))
+        )
+    require_sound(fits[0], "a test of the number of components")
+    return _bootstrap(fits[0], fits[1], reps, starts, seed, n_jobs, progress)

@@ -1,0 +1,152 @@
+"""Profile-likelihood intervals."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from mixfast.analysis.bootstrap import require_sound
+from mixfast.checks import probability
+from mixfast.results.estimation import estimate
+from mixfast.results.keywords import range_fault
+from mixfast.results.options import read_restrictions
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+_MOST_STEPS = 80
+_GROWTH = 1.5
+_NEAR = 1e-8  # how close a profile goes to an end that the parameter cannot take, relatively
+_HIGHER = 1e-3
+
+
+class _Lost(Exception):
+    """The maximum that was being followed has turned into a spike."""
+
+
+class _Side:
+    """Follows the fit's maximum while one parameter moves away from its estimate."""
+
+    def __init__(self, fit: Fit, position: int, threshold: float) -> None:
+        self.fit, self.position, self.threshold = fit, position, threshold
+        self.inside = fit.process._values  # the furthest point so far within the interval
+        self.passed: set[str] = set()
+
+    def excess(self, value: float) -> float:
+        """The root of the deviance, which is nearly straight, less that at the interval's end."""
+        fit, options = self.fit, self.fit._options
+        fixed = tuple(sorted([*options.restrictions.fixed, (self.position, value)]))
+        options = options._replace(
+            settings=options.settings._replace(starts=1, em=False),
+            restrictions=dataclasses.replace(options.restrictions, fixed=fixed),
+        )
+        try:
+            held = estimate(
+                fit.model, fit.process._structure, fit._observations, options, self.inside[None]
+            )
+        except ValueError:  # no finite likelihood there
+            return self.threshold
+        excess = np.sqrt(2 * max(fit.loglik - held.loglik, 0)) - self.threshold
+        if excess < 0:
+            higher, unsound = held.loglik > fit.loglik + _HIGHER, held.status == "degenerate"
+            if higher and unsound:
+                raise _Lost
+            self.inside = held.process._values
+            if higher or unsound:
+                self.passed.add("a higher maximum" if higher else "degenerate fits")
+        return float(excess)
+
+    def end(self, step: float, edge: float, reachable: float) -> tuple[float, str]:
+        """The interval's end towards `edge`, and what is unusual about it."""
+        near = float(self.inside[0, self.position])
+        tolerance = 1e-6 * abs(step)
+        try:
+            for _ in range(_MOST_STEPS):
+                if (reachable - near) * step <= 0:
+                    return edge, "reaches the edge of its range"
+                far = min(near + step, reachable) if step > 0 else max(near + step, reachable)
+                if self.excess(far) > 0:
+                    return self._root(near, far, tolerance), ""
+                near, step = far, step * _GROWTH
+        except _Lost:
+            return np.nan, "runs into a spike of the likelihood"
+        return edge, "is unbounded"
+
+    def _root(self, near: float, far: float, tolerance: float) -> float:
+        # Refitted from a later point, the ends could fall on another maximum and lose their signs.
+        signs = {near: self.excess(near), far: self.excess(far)}
+        if signs[near] * signs[far] > 0:
+            return near if signs[near] > 0 else far
+
+        def excess(value: float) -> float:
+            return signs[value] if value in signs else self.excess(value)
+
+        return float(optimize.brentq(excess, near, far, xtol=tolerance, disp=False))
+
+
+def _range(fit: Fit, position: int) -> list[tuple[float, float]]:
+    """Each end of a parameter's range, and the nearest value to it that can be held fixed."""
+    layout, value = fit.process._layout, fit.process._values[0, position]
+    key = layout.parameters[position].key
+    for shape in layout.structure.law.shapes:
+        if shape.name == key:
+            return list(zip(shape.valid, shape.caps, strict=True))
+    if key == "weights":
+        room = 1 - sum(v for i, v in fit._options.restrictions.fixed if i in layout.weight)
+        return [(0.0, _NEAR * room), (room, (1 - _NEAR) * room)]
+    negative, zero = (range_fault(layout, position, np.array([x]))[0] < 0 for x in (-1.0, 0.0))
+    low = (-np.inf, -np.inf) if negative else (0.0, 0.0 if zero else _NEAR * value)
+    return [low, (np.inf, np.inf)]
+
+
+def _free_positions(fit: Fit, labels: Any) -> dict[str, int]:
+    layout, s = fit.process._layout, fit.process._structure
+    shared = dict(zip(layout.labels(), np.flatnonzero(layout.shared).tolist(), strict=True))
+    held = {position for position, _ in fit._options.restrictions.fixed}
+    weights = set(layout.weight.tolist()) - held
+    held |= weights if len(weights) == 1 else set()
+    if labels is None:
+        return {label: position for label, position in shared.items() if position not in held}
+    labels = [labels] if isinstance(labels, str) else list(labels)
+    for label in labels:
+        if label not in shared:
+            try:
+                read_restrictions(s, {label: 0})
+            except ValueError as error:
+                raise ValueError(str(error).replace("fixed names", "cannot profile")) from None
+        if shared[label] in held:
+            raise ValueError(f"{label} is not free in this fit, so it has no profile")
+    return {label: shared[label] for label in labels}
+
+
+def profile(fit: Fit, labels: Any, level: float) -> pd.DataFrame:
+    """`Fit.profile`."""
+    threshold = float(special.ndtri(0.5 + probability("level", level) / 2))
+    require_sound(fit, "a profile")
+    if fit._options.restrictions.penalty:
+        raise ValueError("a penalised fit is no maximum of the likelihood: use fit.bootstrap()")
+    errors, rows = fit._information.errors(False)[0], {}
+    for label, position in _free_positions(fit, labels).items():
+        value = float(fit.process._values[0, position])
+        # Short steps keep the components from trading places.
+        step = errors[position] / 2 if errors[position] > 0 else abs(value) / 20 or 0.01
+        step = (
+            min(step, abs(value) / 4)
+            if np.isfinite(_range(fit, position)[0][0]) and value
+            else step
+        )
+        ends, notes = [], []
+        for name, sign, edges in zip(
+            ("lower", "upper"), (-1, 1), _range(fit, position), strict=True
+        ):
+            side = _Side(fit, position, threshold)
+            end, note = side.end(sign * step, *edges)
+            ends.append(end)
+            notes += [f"the {name} side {note}"] * bool(note)
+            notes += [f"the {name} side passes {what}" for what in sorted(side.passed)]
+        rows[label] = value, *ends, "; ".join(notes)
+    return pd.DataFrame(rows.values(), list(rows), ["estimate", "lower", "upper", "note"])

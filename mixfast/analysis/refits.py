@@ -1,0 +1,195 @@
+"""Refitting one model to windows of its data, or to series simulated from a fit."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mixfast import _kernels
+from mixfast.analysis.statistics import Array, lagged
+from mixfast.checks import whole_number
+from mixfast.engine.layout import layout_of
+from mixfast.engine.problem import new_problem
+from mixfast.engine.recursion import recursion_table
+from mixfast.engine.settings import NO_MEMORY
+from mixfast.engine.structure import Structure
+from mixfast.engine.windows import NO_RETRY, Estimates, Jobs, fit_panel_windows, fit_windows
+from mixfast.limits import MAX_BOOTSTRAP
+from mixfast.parallel import thread_map
+from mixfast.progress import progress_bar
+from mixfast.results.calendar import label_text
+from mixfast.results.observations import Observations
+from mixfast.results.options import Options
+
+if TYPE_CHECKING:
+    from mixfast.results.fit import Fit
+
+Integers = NDArray[np.int64]
+Result = TypeVar("Result")
+
+RESCUE_STARTS = 12  # for a replicate whose climb from the estimate ends unsound
+_GROUP = 16  # replicates are drawn this many at a time
+_BLOCK_VALUES = 1 << 15
+
+
+class Refitter:
+    """A model with its options, on data of one shape. For one thread at a time."""
+
+    def __init__(self, structure: Structure, options: Options, data: Observations) -> None:
+        self.structure, self.settings, self.data = structure, options.settings, data
+        self.problem = new_problem(structure, options.restrictions)
+        self.shape = len(data.offsets) - 1, layout_of(structure).size
+
+    @staticmethod
+    def of(fit: Fit) -> Refitter:
+        """By Newton's method, which reaches the maxima of EM sooner."""
+        settings = fit._options.settings._replace(em=False)
+        options = fit._options._replace(settings=settings)
+        return Refitter(fit.process._structure, options, fit._observations)
+
+    def blank(self, count: int) -> Estimates:
+        status, terms, sound = np.zeros((3, count), np.int64)
+        loglik, initial = np.full((2, count), np.nan)
+        return Estimates(
+            status, loglik, terms, initial, np.full((count, *self.shape), np.nan), sound
+        )
+
+    def run(self, y: Array, jobs: Jobs, first: int, last: int, out: Estimates) -> None:
+        handle, data = self.problem.handle, self.data
+        if self.structure.panel:
+            fit_panel_windows(handle, y, self.settings, jobs, first, last, out)
+        else:
+            season = data.first_season
+            fit_windows(handle, y, data.regressors, season, self.settings, jobs, first, last, out)
+        if (out.status[first:last] == NO_MEMORY).any():
+            raise MemoryError(f"there is no memory to fit a series of {y.shape[1]:,} values")
+
+    def fit_rows(self, y: Array, inits: Any, starts: int = 1, bounds: Any = None) -> Estimates:
+        """Fit each row of y, or the same (series, 2) window of each. `inits` may be NaN."""
+        count, offsets = len(y), self.data.offsets
+        bounds = np.column_stack([offsets[:-1], offsets[1:]]) if bounds is None else bounds
+        jobs = Jobs(
+            np.arange(count, dtype=np.int64),
+            np.array(np.broadcast_to(bounds, (count, self.shape[0], 2)), np.int64, order="C"),
+            np.full(count, starts, np.int64),
+            RESCUE_STARTS if self.structure.components > 1 else NO_RETRY,
+            np.array(np.broadcast_to(inits, (count, *self.shape)), float, order="C"),
+            False,
+        )
+        out = self.blank(count)
+        self.run(np.ascontiguousarray(y), jobs, 0, count, out)
+        return out
+
+
+def sound_loglik(estimates: Estimates) -> Array:
+    return np.where(estimates.sound, estimates.loglik, np.nan)
+
+
+def has_term(data: Observations, presample: int) -> NDArray[np.bool_]:
+    """Which observations have a term of the likelihood."""
+    terms = np.zeros(len(data.y), bool)
+    terms[presample:] = lagged(~np.isnan(data.y), presample).all(axis=1)  # type: ignore[arg-type]
+    within = np.arange(len(data.y)) - np.repeat(data.offsets[:-1], np.diff(data.offsets))
+    return terms & (within >= presample)
+
+
+def map_replicates(
+    fit: Fit,
+    function: Callable[[Array, int], Result],
+    reps: int,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[Result]:
+    """Call `function(rows, first)` on blocks of series simulated from the fit.
+
+    They have the data's lengths, gaps, seasons and regressors, and start from its first values,
+    so the process need not be stationary. Rows that exploded are left out.
+    """
+    reps = whole_number("reps", reps, 1, MAX_BOOTSTRAP)
+    data, presample = fit._observations, fit._presample
+    table, values = recursion_table(fit.process._structure), fit.process._values.copy()
+    terms = np.flatnonzero(has_term(data, presample))
+    starts = terms[np.searchsorted(terms, data.offsets[:-1])] - presample
+    history = data.y, data.offsets, data.regressors, data.first_season, presample, fit._initial
+    block = _GROUP * min(max(_BLOCK_VALUES // (_GROUP * len(data.y)), 1), 4)
+
+    def task(first: int) -> Result | None:
+        rows = np.tile(data.y, (min(block, reps - first), 1))
+        _kernels.draw_replicates(table, values, history, starts, seed, first, rows)
+        rows = rows[~np.isinf(rows).any(axis=1)]
+        rows[:, np.isnan(data.y)] = np.nan
+        return function(rows, first) if len(rows) else None
+
+    results = []
+    with progress_bar("replicates", reps, progress) as advance:
+        for i, result in enumerate(thread_map(task, range(0, reps, block), n_jobs)):
+            results += [] if result is None else [result]
+            advance(min(block, reps - i * block))
+    return results
+
+
+def bootstrap_p_value(statistic: float, replicates: Array) -> float:
+    """The share of replicates at least as large, counting the data as one; NaN are left out."""
+    usable = replicates[~np.isnan(replicates)]
+    if np.isnan(statistic) or not len(usable):
+        return np.nan
+    return float(1 + np.sum(usable >= statistic)) / (1 + len(usable))
+
+
+def leads(data: Observations) -> Integers:
+    """How many steps after a panel's first time each of its series begins."""
+    first = data.calendars[0]
+    if all(calendar.grid == first.grid for calendar in data.calendars):
+        ticks = np.array([calendar.first for calendar in data.calendars], np.int64)
+        return ticks - ticks.min()
+    times = timeline(data)
+    found = times.get_indexer([calendar.labels(0, 1)[0] for calendar in data.calendars])
+    return np.asarray(found, np.int64)
+
+
+def timeline(data: Observations) -> pd.Index:
+    """The labels from the first time of any series to the last."""
+    spans = set(zip(data.calendars, np.diff(data.offsets).tolist(), strict=True))
+    if len({calendar.grid for calendar, _ in spans}) == 1:
+        earliest = min((calendar for calendar, _ in spans), key=lambda calendar: calendar.first)
+        return earliest.labels(0, max(c.first + length for c, length in spans) - earliest.first)
+    parts = [calendar.labels(0, length) for calendar, length in spans]
+    if len({part.dtype for part in parts}) == 1:
+        times = parts[0].append(parts[1:]).unique().sort_values()
+        if all((np.diff(times.get_indexer(part)) == 1).all() for part in parts):
+            return times
+    raise ValueError("the panel's series must be observed at the same times, to be cut at one")
+
+
+def locate(name: str, when: Any, times: pd.Index) -> int:
+    """A position, from one (negative from the end), from a share of the data, or from a date."""
+    n = len(times)
+    if isinstance(when, bool) or when is None:
+        raise TypeError(f"{name} must be a position, a share or a date, not {when!r}")
+    if isinstance(when, numbers.Integral):
+        position = int(when) + n * (int(when) < 0)
+    elif isinstance(when, numbers.Real):
+        if not 0 < float(when) < 1:
+            raise ValueError(f"{name} as a share must lie strictly between 0 and 1, not {when}")
+        position = round(float(when) * n)
+    elif times.dtype.kind == "i":
+        raise ValueError(f"{name} is {when!r}, but the data have no dates: give a position")
+    else:
+        try:
+            position = int(times.slice_locs(when)[0])
+        except (TypeError, ValueError, KeyError):
+            raise ValueError(
+                f"{name} must be a position, a share or a date, not {when!r}"
+            ) from None
+    if not 0 < position < n:
+        raise ValueError(
+            f"{name}={when!r} leaves no values {'before' if position <= 0 else 'after'} it: the "
+            f"data have {n:,} positions, from {label_text(times[0])} to {label_text(times[-1])}"
+        )
+    return position
