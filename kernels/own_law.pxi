@@ -52,3 +52,16 @@ cdef class CompiledLaw:
         cdef double[::1] out = np.empty(count)
         draw_own(&law, &stream, &out[0], count)
         return np.asarray(out)
+
+
+def own_moment(int64_t kind, shapes, int64_t power):
+    """The mean of z^power under the CompiledLaw of this kind; infinite if there is none."""
+    cdef Law law
+    law.kind = kind
+    for a in range(own_law(kind).shapes):
+        law.shape[a] = shapes[a]
+    below, above = np.exp([own_log_integral(&law, 0, side, power) for side in (-1, 1)])
+    if below + above == np.inf:
+        return np.inf
+    moment = above - below if power % 2 else above + below
+    return moment if abs(moment) > 1e-9 * above else 0.0  # a symmetric law must show as one

@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mixfast import _kernels
 from mixfast.analysis.polynomials import Basis, Floats, basis_of, monomial_count
-from mixfast.engine.laws import INNOVATIONS
 from mixfast.engine.layout import gather
 from mixfast.limits import MAX_MOMENT_CELLS, MAX_MONOMIALS
-from mixfast.results.residuals import innovation_variances
 
 if TYPE_CHECKING:
     from mixfast.results.process import Process
@@ -40,15 +39,15 @@ def _scale_moment(tails: str, power: int, nu: float, gamma: float) -> float:
 
 
 def innovation_moments(process: Process) -> Floats:
-    """Each component's moments of order 0 to 4: infinite if they do not exist, NaN if unknown."""
+    """Each component's moments of order 0 to 4: infinite if they do not exist."""
     s = process._structure
     moments = np.tile([1.0, 0, 1, 0, 3], (s.components, 1))
     if s.counts:
         return moments
-    if s.law not in INNOVATIONS.values():
-        moments[:, 2], moments[:, 3:] = innovation_variances(process), np.nan
-        return moments
     for k, row in enumerate(gather(process._values[0], process._layout.shape).tolist()):
+        if s.law.is_own:
+            moments[k, 2:] = [_kernels.own_moment(s.law.kind, row, power) for power in (2, 3, 4)]
+            continue
         shape = {shape.name: value for shape, value in zip(s.law.shapes, row, strict=True)}
         delta = shape.get("skew", 0) / math.hypot(1, shape.get("skew", 0))
         slant = math.sqrt(2 / math.pi) * delta
@@ -92,8 +91,6 @@ class MomentMaps:
             return (
                 f"there is no closed form with {'logistic weights' if s.logistic else 'a log link'}"
             )
-        if top == 4 and np.isnan(self.noise).any():
-            return "there is no closed form past the variance for a law of your own"
         third = self.noise[:, 3]
         if top == 4 and max(s.arch + s.feedback) and third[np.isfinite(third)].any():
             return "there is no closed form past the variance for a skewed law with ARCH terms"

@@ -101,7 +101,7 @@ class Transformed:
             return forecast
         if forecast._power_tails and any(step.name in LOGS for step in self._steps):
             warnings.warn(
-                "with t or slash innovations on logs, the mean and variance do not exist on the "
+                "with t or other power tails on logs, the mean and variance do not exist on the "
                 "original scale, and those shown are of the simulated paths only: use the median "
                 "and the intervals",
                 RuntimeWarning,

@@ -95,5 +95,17 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="mixfast", message="%(prog)s %(version)s")
-def main() -> None:
+@click.option(
+    "--laws",
+    type=click.Path(exists=True, dir_okay=False),
+    help="A Python file to run first, which defines innovation laws of your own with mixfast.Law.",
+)
+def main(laws: str | None) -> None:
     """Finite-mixture time-series models: fitted exactly, and fast."""
+    if laws is not None:
+        import runpy
+
+        try:
+            runpy.run_path(laws)
+        except Exception as error:
+            raise ValueError(f"{laws}: {type(error).__name__}: {error}") from error

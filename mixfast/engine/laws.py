@@ -31,6 +31,12 @@ class LawSpec:
     kind: int  # LawKind in kernels/density.h
     shapes: tuple[Shape, ...] = ()
     kinked: bool = False  # the log-density lacks a second derivative somewhere
+    power_tails: bool = False
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is the user's own."""
+        return self.kind > ZERO.kind
 
 
 _SKEW = Shape("skew", (-math.inf, math.inf), (-100.0, 100.0), (-4.0, 4.0), Chart.ASINH)
@@ -44,12 +50,12 @@ INNOVATIONS = {
     law.name: law
     for law in (
         LawSpec("normal", 0),
-        LawSpec("t", 1, (_T_NU,)),
-        LawSpec("slash", 2, (_SLASH_NU,)),
+        LawSpec("t", 1, (_T_NU,), power_tails=True),
+        LawSpec("slash", 2, (_SLASH_NU,), power_tails=True),
         LawSpec("contaminated", 3, (_SHARE, _GAMMA)),
         LawSpec("skew-normal", 4, (_SKEW,)),
-        LawSpec("skew-t", 5, (_SKEW, _T_NU)),
-        LawSpec("skew-slash", 6, (_SKEW, _SLASH_NU)),
+        LawSpec("skew-t", 5, (_SKEW, _T_NU), power_tails=True),
+        LawSpec("skew-slash", 6, (_SKEW, _SLASH_NU), power_tails=True),
         LawSpec("skew-contaminated", 7, (_SKEW, _SHARE, _GAMMA)),
     )
 }

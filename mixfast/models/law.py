@@ -60,7 +60,7 @@ class Law:
         self._loops = density, draw = compile_law(name, logpdf, sample, tuple(shapes))
         # Numba's functions pickle by value, so they reach a worker even from a notebook.
         functions = [numba.njit(getattr(f, "py_func", f)) for f in (logpdf, sample)]
-        self._definition = (token, name, *functions, shapes)
+        self._functions, self._definition = functions, (token, name, *functions, shapes)
         points = {
             _place(name, dict(zip(shapes, point, strict=True))): point
             for point in itertools.product(*((s, low, high) for low, s, high in shapes.values()))
@@ -74,7 +74,8 @@ class Law:
             law_checks.check_moments(self._compiled, point, place)
             law_checks.check_sampler(self._compiled, point, place)
         specs = tuple(_shape(key, *bounds) for key, bounds in shapes.items())
-        self._spec = _OwnSpec(name, self._compiled.kind, specs, kinked, self)
+        heavy = law_checks.has_power_tails(density, [start for _, start, _ in shapes.values()])
+        self._spec = _OwnSpec(name, self._compiled.kind, specs, kinked, heavy, self)
         _BY_TOKEN[token] = self
 
     @property

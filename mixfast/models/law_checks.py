@@ -53,6 +53,11 @@ def has_kink(logpdf: Any, shapes: Sequence[float]) -> bool:
     return bool((np.abs(np.diff(bend)) > 0.02 * (1 + np.abs(bend[1:]))).any())
 
 
+def has_power_tails(logpdf: Any, shapes: Sequence[float]) -> bool:
+    """Whether a tail falls more slowly than any exponential that a series' scale could offset."""
+    return bool(log_densities(logpdf, np.array([-1e9, 1e9]), shapes).max() > -1e6)
+
+
 def check_moments(law: CompiledLaw, shapes: Sequence[float], place: str) -> None:
     with np.errstate(over="ignore"):
         mass, mean = np.exp([[law.log_integral(shapes, 0, s, p) for s in (-1, 1)] for p in (0, 1)])

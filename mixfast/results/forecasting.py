@@ -118,7 +118,7 @@ def forecast_from(
         counts=s.counts,
         method=ROUTES[int(summary[:, :, 2].max())],
         name=seen.name,
-        power_tails=s.law.name.removeprefix("skew-") in ("t", "slash"),
+        power_tails=s.law.power_tails,
         past=seen,
     )
 

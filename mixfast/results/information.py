@@ -36,9 +36,10 @@ class Information:
     latter is driven by every series' score. Outside a panel all parameters are shared.
     """
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, smoothing: float = 0.0) -> None:
         self._fit, self._layout = fit, fit.process._layout
         problem = new_problem(fit.process._structure, fit._options.restrictions)
+        _kernels.put_smoothing(problem, smoothing)
         seen, values, series = fit._observations, fit.process._values, fit._outcome.series
         if series is None:
             next(each_series(problem, seen, fit._presample))
@@ -59,6 +60,11 @@ class Information:
         pairs = zip(series, fit.process._values, strict=True)
         return np.array([_kernels.derivatives_at(problem, values)[2] for _, values in pairs])
 
+    @cached_property
+    def _rounded(self) -> Information:
+        """A sandwich needs the curvature itself, which at a kink takes a kernel estimate."""
+        return Information(self._fit, smoothing=3 * self._fit.nobs ** (-1 / 3))
+
     def _factors(self, sandwich: bool) -> tuple[Floats, Floats, Floats, Floats]:
         """(local, through, common, cross), all in the user's units.
 
@@ -66,6 +72,8 @@ class Information:
         δ_ij local_i + through_i common through_j' + cross_i through_j' + through_i cross_j'.
         """
         shared, inverse = self._layout.shared, self._inverse
+        if sandwich and self._layout.structure.law.kinked:
+            inverse = self._rounded._inverse
         common = inverse[0][np.ix_(shared, shared)]
         if self._layout.structure.panel is None:
             through, own = np.eye(len(common))[None], np.zeros_like(inverse)
@@ -88,11 +96,15 @@ class Information:
             jacobian @ cross,
         )
 
+    def _estimated(self, sandwich: bool) -> NDArray[np.bool_]:
+        rounded = self._rounded if sandwich and self._layout.structure.law.kinked else self
+        return (self.flags == Flag.ESTIMATED) & (rounded.flags == Flag.ESTIMATED)
+
     def errors(self, sandwich: bool) -> Floats:
         """(series, size), with NaN for the flagged parameters."""
         local, through, common, cross = self._factors(sandwich)
         variances = np.einsum("jii->ji", local) + ((through @ common + 2 * cross) * through).sum(2)
-        return np.where(self.flags == Flag.ESTIMATED, np.sqrt(variances.clip(0)), np.nan)
+        return np.where(self._estimated(sandwich), np.sqrt(variances.clip(0)), np.nan)
 
     def covariance(self, sandwich: bool) -> Floats:
         """A square matrix in label order."""
@@ -109,6 +121,6 @@ class Information:
         matrix = (through @ common / 2 + cross) @ through.T
         matrix += matrix.T
         matrix += local[row[:, None], column[:, None], column] * (row[:, None] == row)
-        flagged = self.flags[row, column] != Flag.ESTIMATED
+        flagged = ~self._estimated(sandwich)[row, column]
         matrix[flagged] = matrix[:, flagged] = np.nan
         return matrix

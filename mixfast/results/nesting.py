@@ -81,6 +81,7 @@ def _origins(small: Structure, large: Structure) -> NDArray[np.int64] | None:
         and small.panel in (large.panel, large.panel and "common")
         and small.period in (1, large.period)
         and tails[0] in (tails[1], "normal", "poisson")
+        and (small.law == large.law or not (small.law.is_own or large.law.is_own))
         and small.law.name.startswith("skew") <= large.law.name.startswith("skew")
         and small.intercept <= large.intercept
         and small.zero_inflated <= large.zero_inflated

@@ -42,6 +42,10 @@ def notes_on(fit: Fit) -> list[str]:
             "The logistic weights separate the components perfectly, so their coefficients have no "
             "finite estimate: only their ratios mean anything."
         )
+    if fit.process._structure.law.kinked:
+        notes.append(
+            "The law has a kink, so the information is taken from the outer product of the scores."
+        )
     if fit._options.restrictions.penalty:
         notes.append(
             f"The variances are penalised (penalty={fit._options.restrictions.penalty:g}); "

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mixfast.models.law import Law
 from mixfast.results.process import Process
 from mixfast.runs.design import Design
 from mixfast.runs.replicate import draw
@@ -32,6 +33,17 @@ def fingerprint(design: Design) -> dict[str, Any]:
         "tol": settings.tol,
         "max_iter": settings.max_iter,
         "penalty": restrictions.penalty,
+        **own_laws([*(fitted.model for fitted in design.models), getattr(truth, "model", None)]),
+    }
+
+
+def own_laws(models: list[Any]) -> dict[str, Any]:
+    """The code of the user's laws, which a model's notation gives only by name."""
+    laws = [getattr(model, "innovations", None) for model in models]
+    return {
+        f"law {law.name}": [*map(_function, law._functions), repr(law._spec.shapes)]
+        for law in laws
+        if isinstance(law, Law)
     }
 
 

@@ -1,7 +1,7 @@
 """The log-likelihood of every family, term by term, straight from the definitions."""
 
 import numpy as np
-from reference import laws
+from reference import laws, own_laws
 from scipy import special, stats
 
 
@@ -45,6 +45,9 @@ def _continuous(model, p, y, exog, first, k, first_season):
     shapes = {key: p[key] for key in ("skew", "nu", "gamma") if key in p}
     shapes = {key: value[k] if np.ndim(value) else value for key, value in shapes.items()}
     z = (e / np.sqrt(h))[first:]
+    if not isinstance(model.innovations, str):
+        own = own_laws.SCIPY[model.innovations.name](*shapes.values())
+        return own.logpdf(z) - np.log(h[first:]) / 2
     return laws.logpdf(model.innovations, z, **shapes) - np.log(h[first:]) / 2
 
 
