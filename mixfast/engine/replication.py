@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixfast.engine.fitting import fit_series
-from mixfast.engine.jit import entry
+from mixfast.engine.jit import entry, inner
 from mixfast.engine.panel_fitting import fit_panel
 from mixfast.engine.problem import Restrictions, new_problem
 from mixfast.engine.recursion import recursion_table
@@ -140,6 +140,18 @@ def _simulate(
                 following[i, j] = drawn[len(row)]
 
 
+@inner
+def _is_fittable(y: Floats, i: int, status: NDArray[np.int8]) -> bool:
+    """A row that exploded or is constant has no estimate."""
+    if np.isnan(y[i, 0]):
+        return False
+    status[i] = NOT_FINITE
+    for t in range(1, y.shape[1]):  # noqa: SIM110
+        if y[i, t] != y[i, 0]:
+            return True
+    return False
+
+
 @entry
 def _refit(
     problem: int,
@@ -154,7 +166,7 @@ def _refit(
     traces = np.empty((2, 0))
     start: Any = np.int64(0)  # a literal 0 would compile the fit a second time
     for i in range(len(y)):
-        if not np.isnan(y[i, 0]):
+        if _is_fittable(y, i, out.status):
             values, errors, end = out.values[i, 0], out.errors[i, 0], y.shape[1]
             out.status[i], out.loglik[i], out.iterations[i], _, _ = fit_series(
                 problem, y[i], regressors, start, end, season, inits, settings, values, errors,
@@ -174,7 +186,7 @@ def _refit_panels(
 ) -> None:
     log, traces = np.empty((0, LOG_COLUMNS)), np.empty((2, 0))
     for i in range(len(y)):
-        if not np.isnan(y[i, 0]):
+        if _is_fittable(y, i, out.status):
             values, errors = out.values[i], out.errors[i]
             out.status[i], out.loglik[i], out.iterations[i], _, _ = fit_panel(
                 problem, y[i], offsets, inits, settings, values, errors, series, log, traces

@@ -22,6 +22,7 @@ from mixfast.models.base import Model
 from mixfast.models.notation import as_model
 from mixfast.results.fit import Fit
 from mixfast.results.nesting import _embed
+from mixfast.results.observe import _check_independent
 from mixfast.results.options import Options, read_options
 from mixfast.results.process import Process
 from mixfast.results.regressors import read_regressors
@@ -128,6 +129,12 @@ def make_design(
             m._with_regressors(tuple(exog), tuple(weight_exog) * (m._structure.components > 1))
             for m in models
         ]
+    with at("exog"):
+        rows = np.array([column[: min(sizes)] for column in exog.values()])
+        _check_independent("exog", tuple(exog), rows, any(s.intercept for s in structures))
+    with at("weight_exog"):
+        rows = np.array([column[: min(sizes)] for column in weight_exog.values()])
+        _check_independent("weight_exog", tuple(weight_exog), rows, True)
     with at("seed"):
         seed = seed_of(seed)
     with at("starts"):

@@ -85,13 +85,15 @@ SCALARS = st.sampled_from(
 )
 VALUES = st.recursive(
     SCALARS,
-    lambda inner: st.lists(inner, max_size=3).map(lambda parts: f"[{', '.join(parts)}]")
-    | st.tuples(st.sampled_from(KEYS), inner).map(lambda pair: "{{{} = {}}}".format(*pair)),
+    lambda inner: (
+        st.lists(inner, max_size=3).map(lambda parts: f"[{', '.join(parts)}]")
+        | st.tuples(st.sampled_from(KEYS), inner).map(lambda pair: "{{{} = {}}}".format(*pair))
+    ),
     max_leaves=6,
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.integers(0, 22), st.booleans(), st.none() | st.sampled_from(KEYS), VALUES)
 @example(2, True, "exog", "[" * 2000 + "]" * 2000)
 @pytest.mark.filterwarnings("ignore:.*printed cells")

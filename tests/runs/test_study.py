@@ -290,13 +290,13 @@ def test_a_constant_series_is_never_used(model, level):
 def test_memory_is_flat_without_keep():
     def peak(reps):
         tracemalloc.start()
-        mf.study(TRUTH, 40, reps, keep=False, n_jobs=1, chunk_size=500)
+        mf.study(TRUTH, 20, reps, models=mf.MAR(1), keep=False, n_jobs=1, chunk_size=500)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
     peak(1)
-    assert peak(30_000) < peak(3000) + 500_000  # keeping them would add 3.7 MB
+    assert peak(30_000) < peak(3000) + 500_000  # keeping them would add 2 MB
 
 
 @pytest.mark.parametrize(
