@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,8 +94,12 @@ def with_holidays(grid: Grid, stamps: Integers) -> Grid:
     return replace(grid, holidays=earlier + tuple(between[closed].tolist()))
 
 
-def _as_dates(times: pd.Index) -> pd.DatetimeIndex:
-    return times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times  # type: ignore[return-value]
+def _as_dates(times: Any) -> pd.DatetimeIndex:
+    if not isinstance(times, pd.PeriodIndex):
+        return times
+    unit = "ns" if times.freqstr.endswith("ns") else "us"
+    starts: Any = times.asfreq(unit, "start")  # pandas 2's to_timestamp stops at the year 1677
+    return pd.DatetimeIndex(starts.asi8.view(f"M8[{unit}]"))
 
 
 def _zone_name(dates: pd.DatetimeIndex) -> str | None:

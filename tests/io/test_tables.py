@@ -265,7 +265,8 @@ def test_ids_stay_text_through_our_own_files(ids, rows):
     index = pd.MultiIndex.from_product([ids, pd.date_range("2020", periods=rows)])
     table = index.to_frame(False, ["unique_id", "ds"]).assign(y=np.arange(3 * rows) / 7)
     data = writing.csv_text(table.rename(columns=str.upper))
-    assert mf.read_table(io.StringIO(data)).to_dict("list") == table.to_dict("list")
+    found = mf.read_table(io.StringIO(data))
+    assert {name: list(found[name]) for name in found} == {n: list(table[n]) for n in table}
     wide = table.pivot(index="ds", columns="unique_id", values="y")
     names = mf.read_table(io.StringIO(writing.csv_text(wide, index=True))).columns
     assert list(names) == ["ds", *(name.replace("\n", " ") for name in wide.columns)]
