@@ -26,6 +26,12 @@ static void make_keys(const Cloud *from, const Merging *how, uint64_t *keys) {
             *key = (mixed ^ mixed >> 29) * GOLDEN;
         }
     }
+    /* Runs of an explosive component are ever rarer and wider. Kept apart, they would fill the bins. */
+    const double *weight = cloud_weight(from), slight = how->limit > 1024 ? 1e-11 : 1e-7;
+    for (int64_t i = 0; i < from->count; i += LANES) {
+        uvec *key = (uvec *)(keys + i);
+        *key = (uvec)if_less(load(weight + i), splat(slight), splat(0), (vec)*key);
+    }
     if (how->level >= COARSEST) memset(keys, 0, from->count * sizeof *keys);
 }
 

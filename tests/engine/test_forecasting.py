@@ -14,7 +14,8 @@ WINDOW, STEPS = 20, 10
 
 @numba.njit
 def rolling(table, values, y, x, period, presample, stops, levels, paths, lead, out):
-    work, realised = np.empty(kernel.forecast_work(table, paths)), np.empty(STEPS + 1)
+    size, realised = kernel.forecast_work(table, paths), np.empty(STEPS + 1)
+    work = np.full(size + 64, np.nan)
     status = 0
     for i, stop in enumerate(stops):
         realised[STEPS] = 0
@@ -26,7 +27,7 @@ def rolling(table, values, y, x, period, presample, stops, levels, paths, lead, 
             table, values, y, x, len(y), start, stop, start % period, presample, 2.0,
             STEPS, lead, 0, paths, 0, i, levels, len(levels), realised, out[i], work,
         )  # fmt: skip
-    return status
+    return status if np.isnan(work[size:]).all() else -1
 
 
 def run(process, seen, stops, paths, lead=STEPS):

@@ -115,6 +115,15 @@ def test_merged_normals_stay_close_to_the_exact_ones():
     )
 
 
+@pytest.mark.parametrize("name", ["plain", "seasons"])
+@pytest.mark.parametrize("h", [100, 9000])
+def test_long_horizons_reach_the_stationary_law(name, h):
+    forecast = PROCESSES[name].forecast([1.0, 3.0], h)
+    y, points = PROCESSES[name].simulate(1_000_000, seed=1)[1::2], np.linspace(-6, 6, 7)
+    expected = (y[:, None] <= points).mean(axis=0)
+    np.testing.assert_allclose(forecast.cdf(points).iloc[-1], expected, atol=0.004)
+
+
 def test_exact_moments_of_a_garch_model():
     process = mf.MAR(0, arch=1, garch=1).with_params(const=1, sigma2=0.1, arch=0.2, garch=0.7)
     seen = observe([0.0, 4.0], process._structure)
