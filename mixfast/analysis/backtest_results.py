@@ -164,7 +164,7 @@ class Backtest:
         return pd.DataFrame(rows, columns=columns).set_index(["model", "quantile"])
 
     def compare(self, against: Any = None, score: str = "log_score", step: int = 1) -> pd.DataFrame:
-        """Diebold-Mariano tests of each model against one, with a positive `gain` where it is better.
+        """Diebold-Mariano tests of each model against one. A positive `gain` is better.
 
         Args:
             against: A model or "naive"; by default the first model's one-component baseline.

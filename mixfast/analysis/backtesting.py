@@ -82,7 +82,7 @@ def _random_walk(data: Observations, bounds: Integers) -> Estimates:
     values[..., layout.sigma2[0, 0]] = variance
     values[~(variance > 0)] = np.nan
     zeros, ones = np.zeros(len(bounds), np.int64), np.ones(len(bounds), np.int64)
-    return Estimates(zeros, zeros * np.nan, zeros, zeros * 0.0, values, ones)
+    return Estimates(zeros, np.full(len(zeros), np.nan), zeros, np.zeros(len(zeros)), values, ones)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -152,7 +152,7 @@ def _too_early(model: Model, data: Observations, bounds: Integers) -> str:
 
 
 def _transformed(data: Observations, steps: Any, known: Integers) -> Observations:
-    """The transformed values in the places of the raw ones, so that positions keep their meaning."""
+    """The transformed values in the places of the raw ones, so that positions still hold."""
     y = np.full(len(data.y), np.nan)
     for j, (start, end) in enumerate(zip(data.offsets[:-1], data.offsets[1:], strict=True)):
         one = dataclasses.replace(data, y=data.y[start:end], calendars=data.calendars[j : j + 1])

@@ -149,7 +149,7 @@ def leads(data: Observations) -> Integers:
         ticks = np.array([calendar.first for calendar in data.calendars], np.int64)
         return ticks - ticks.min()
     times = timeline(data)
-    found = times.get_indexer([calendar.labels(0, 1)[0] for calendar in data.calendars])
+    found = times.get_indexer(pd.Index([calendar.labels(0, 1)[0] for calendar in data.calendars]))
     return np.asarray(found, np.int64)
 
 

@@ -1,4 +1,4 @@
-"""Whether one set of parameters serves the whole sample: Chow's tests and their likelihood ratios."""
+"""Whether one set of parameters serves the whole sample: Chow's tests, also as ratios."""
 
 from __future__ import annotations
 

@@ -16,6 +16,8 @@ from mixfast import __version__
 # Each subcommand is `command` in mixfast/cli/<name>.py, which loads only when it is used.
 _COMMANDS = {
     "fit": "Fit a model to a series or a panel in a file.",
+    "select": "Choose among models by an information criterion.",
+    "backtest": "Score forecasts out of sample, beside baselines.",
     "batch": "Fit and forecast many series, each on its own.",
     "forecast": "Forecast from a saved fit or batch.",
     "simulate": "Draw series from a model with given parameters, or from a saved fit.",

@@ -247,7 +247,7 @@ class Fit:
         """Test the quantile residuals and the parameters' stability, with a verdict per test.
 
         Args:
-            lags: Of the serial tests; by default 10, or a seasonal cycle, within a fifth of the data.
+            lags: Of the serial tests; by default 10 or a cycle, within a fifth of the data.
             reps: The size of the bootstrap behind the p-values; 0 gives the textbook ones.
             break_at: A position, share or date at which to test for a break; by default halfway.
             holdout_at: Where the values of the forecast test begin; by default the last tenth.

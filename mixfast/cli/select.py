@@ -1,0 +1,132 @@
+"""`mixfast select`."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import click
+
+import mixfast as mf
+from mixfast.cli import options
+from mixfast.limits import MAX_ORDER
+
+_ORDERS = {
+    "components": "Numbers of components, such as 1-3.",
+    "ar": "Lags in the mean, such as 0-2,4.",
+    "arch": "ARCH orders.",
+    "garch": "GARCH orders.",
+    "period": "Numbers of seasons.",
+    "p": "Lags of a count.",
+    "q": "Lags of a count's intensity.",
+}
+_LAWS = {"innovations": "Laws, such as normal,t.", "distribution": "Count laws: poisson,negbin."}
+
+
+def _read_numbers(_context: Any, _option: Any, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    numbers: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part.strip())
+        if not match or not int(match[1]) <= int(match[2] or match[1]) <= MAX_ORDER:
+            raise click.BadParameter(f"write numbers up to {MAX_ORDER} like 0-2,4, not {text!r}")
+        numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return numbers
+
+
+def _read_names(_context: Any, _option: Any, text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def _grid_options(command: Any) -> Any:
+    for name, help in reversed((_ORDERS | _LAWS).items()):
+        read = _read_numbers if name in _ORDERS else _read_names
+        command = click.option(f"--{name}", metavar="LIST", callback=read, help=help)(command)
+    return command
+
+
+@click.command("select")
+@click.argument("file")
+@options.column_option
+@click.option("--model", "-m", "texts", metavar="TEXT", multiple=True, help="A candidate; repeat.")
+@click.option("--family", type=click.Choice(["MAR", "MINGARCH", "PanelMAR"]), help="Of the grid.")
+@_grid_options
+@click.option("--mixed", is_flag=True, help="Let the orders differ between components.")
+@click.option("--criterion", type=click.Choice(["aic", "bic", "icl", "mrc"]), default="bic")
+@click.option("--transform", metavar="STEPS", help="Such as log,diff; auto lets tests choose.")
+@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
+@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.missing_option
+@click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing.")
+@options.seed_option
+@click.option("--jobs", "-j", "n_jobs", type=int, metavar="N", help="Threads; by default all.")
+@click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="Rows to show (10).")
+@click.option("--diagnose", is_flag=True, help="Test the chosen fit.")
+@options.json_option
+@click.option("--out", "-o", metavar="PATH", help="Write the whole table as CSV.")
+@click.option("--save", metavar="PATH", help="Write the chosen fit, for `mixfast forecast`.")
+@options.table_options
+def command(
+    file: str,
+    column: str | None,
+    texts: tuple[str, ...],
+    family: str | None,
+    mixed: bool,
+    transform: str | None,
+    exog: tuple[str, ...],
+    weight_exog: tuple[str, ...],
+    top: int,
+    diagnose: bool,
+    as_json: bool,
+    out: str | None,
+    save: str | None,
+    reading: dict[str, Any],
+    **choosing: Any,
+) -> None:
+    """Choose a model for the series or panel in FILE ("-" for standard input).
+
+    The candidates are each --model and the grid that the other flags span. With neither, the
+    data decide between counts and a continuous series, and a grid that suits them.
+    """
+    from mixfast.analysis.transformed_fit import TransformedFit, transform_panel
+    from mixfast.cli import inputs, output
+    from mixfast.io import writing
+
+    spans = {name: given for name in _ORDERS | _LAWS if (given := choosing.pop(name)) is not None}
+    models = [mf.parse_model(text) for text in texts]
+    for path in filter(None, (out, save)):
+        writing.check_destination(path, source=file)
+    if spans or mixed or (family and models):
+        models += mf.grid(family, mixed=mixed, **spans)
+    kind = type(models[0]) if models else family and getattr(mf, family)
+    y, regressors, _ = inputs.read_data(
+        file, column, exog, weight_exog, kind is mf.PanelMAR, reading
+    )
+    transforms: list[mf.Transformed] = []
+    if transform is not None and kind is mf.MINGARCH:
+        raise ValueError("--transform does not suit a count model, which needs the counts as such")
+    if transform is not None and kind is mf.PanelMAR:
+        each = transform_panel(y, transform, choosing["missing"])
+        y, transforms = {key: one.series for key, one in each.items()}, list(each.values())
+    elif transform == "auto":
+        transforms = [mf.prepare(y, missing=choosing["missing"])]
+        click.echo(f"{transforms[0]!r}\n", err=True)
+    elif transform is not None:
+        transforms = [mf.transform(y, transform, missing=choosing["missing"])]
+    if transforms and kind is not mf.PanelMAR:
+        y, kind = transforms[0].series, kind if transforms[0].steps == "none" else mf.MAR
+        regressors = {key: table.reindex(y.index) for key, table in regressors.items()}
+    selection = mf.select(y, models or kind, **regressors, **choosing)
+    fit = TransformedFit(selection.best, transforms) if transforms else selection.best
+    if save:
+        fit.save(save)
+    if out:
+        writing.write_csv(selection.table, out)
+    tests = fit.diagnose(seed=choosing["seed"], n_jobs=choosing["n_jobs"]) if diagnose else None
+    if as_json:
+        record = {"criterion": selection.criterion, "table": selection.table}
+        record |= {"diagnostics": tests.table.reset_index()} if tests else {}
+        output.emit(writing.json_text(output.fit_record(fit) | record))
+    else:
+        output.emit(selection._text(top) + (f"\n\n{tests!r}" if tests else ""))
