@@ -23,6 +23,7 @@ _COMMANDS = {
     "simulate": "Draw series from a model with given parameters, or from a saved fit.",
     "study": "Run a simulation study from a design file.",
     "reproduce": "Rerun published simulation tables beside the printed cells.",
+    "bench": "Time mixfast beside NumPy, Numba and SciPy on this machine.",
 }
 
 
