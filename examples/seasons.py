@@ -30,6 +30,6 @@ print(pd.DataFrame(table).rename_axis("quarter").round(2), end="\n\n")
 # How well can a series of this length tell these parameters?
 study = mf.study(fit.process, len(y), reps=100)
 print(study.table[["true", "mean", "sd", "mean_se", "coverage"]].round(3))
-print(f"{len(study.failures)} of 100 replications had no sound fit")
+print(study.failures)
 
 fit.forecast(12).plot().savefig("seasons.png")
