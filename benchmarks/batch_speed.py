@@ -2,7 +2,7 @@
 
     python benchmarks/batch_speed.py peer [SERIES]   beside AutoETS, on one core
     python benchmarks/batch_speed.py warm [SERIES]   a warm run beside a cold one
-    python benchmarks/batch_speed.py scale           100,000 series beside 10,000
+    python benchmarks/batch_speed.py scale [STARTS]  100,000 series beside 10,000
     python benchmarks/batch_speed.py parquet         a file of 2 GB of values, read in parts
 
 Times are CPU seconds. batch_peer.py says where statsforecast may be.
@@ -71,19 +71,29 @@ def peer(count=10_000):
 
 
 def warm(count=10_000):
-    """Yesterday's series are today's without their last value."""
-    values = draws(count, LENGTH)
+    """Each night adds one value. Another seed shows how far two cold runs agree."""
+    paper = MODEL.with_params(weights=[0.5, 0.5], const=[0, 0], ar=[[0.5], [1.1]], sigma2=[1, 4])
     compile_first()
-    yesterday, today = night(long_table(values[:, :-1]))[0], long_table(values)
-    cold, cold_seconds = night(today)
-    print(f"cold: {cold_seconds:.2f} s")
-    for options in ({}, {"fresh_starts": 0}):
-        batch, seconds = night(today, warm_start=yesterday, **options)
-        gain = batch.status["loglik"] - cold.status["loglik"]
-        print(
-            f"warm {options}: {cold_seconds / seconds:.2f} times as fast; loglik as good on "
-            f"{(gain > -1e-6).mean():.2%}, and better on {(gain > 1e-6).mean():.2%}"
-        )
+    for name, values in [
+        ("Wong and Li's process", paper.simulate(LENGTH, seed=0, reps=count)),
+        ("random processes, many of them close to one component", draws(count, LENGTH)),
+    ]:
+        yesterday, chain = (night(long_table(values[:, :-back]))[0] for back in (1, 7))
+        for back in range(6, 0, -1):
+            chain = night(long_table(values[:, :-back]), warm_start=chain)[0]
+        cold, cold_seconds = night(today := long_table(values))
+        print(f"{name}: cold, {cold_seconds:.2f} s")
+        for label, options in [
+            ("warm, after a cold night", {"warm_start": yesterday}),
+            ("warm, the seventh night in a row", {"warm_start": chain}),
+            ("cold, with another seed", {"seed": 1}),
+        ]:
+            batch, seconds = night(today, **options)
+            gain = batch.status["loglik"] - cold.status["loglik"]
+            print(
+                f"  {label}: {cold_seconds / seconds:.2f} times as fast; log-likelihood as good "
+                f"on {(gain > -1e-6).mean():.2%}, and better on {(gain > 1e-6).mean():.2%}"
+            )
 
 
 def _measure(data, options):
@@ -100,8 +110,8 @@ def in_a_new_process(data, **options):
         return pool.apply(_measure, (data, options))
 
 
-def scale():
-    (few, low), (many, high) = in_a_new_process(10_000), in_a_new_process(100_000)
+def scale(starts="auto"):
+    (few, low), (many, high) = (in_a_new_process(n, starts=starts) for n in (10_000, 100_000))
     print(f"10,000: {few:.1f} s, {low:.2f} GB. 100,000: {many:.1f} s, {high:.2f} GB")
     print(f"ratio of times: {many / few:.1f}")
 

@@ -56,7 +56,7 @@ def backtest(
             f"no series has a forecast from before its last {held_out[-1]} values: "
             "use a shorter horizon or fewer windows"
         )
-    owners, ids = pd.Index(table[ladder.names.id], tupleize_cols=False).factorize()
+    owners, ids = pd.Index(table[ladder.names.headings[0]], tupleize_cols=False).factorize()
     order = np.argsort(owners, kind="stable")
     table, owners = table.take(order).reset_index(drop=True), owners[order]
     losses = _losses(table, request)
@@ -64,7 +64,7 @@ def backtest(
     scores.insert(0, "n", losses["mae"].notna().groupby(owners).sum())
     scores["rmse"], overall["rmse"] = np.sqrt(scores["rmse"]), np.sqrt(overall["rmse"])
     overall = pd.concat([pd.Series({"n": scores["n"].sum()}), overall])
-    return BatchBacktest(table, scores.set_axis(ids.rename(ladder.names.id)), overall)
+    return BatchBacktest(table, scores.set_axis(ids.rename(ladder.names.headings[0])), overall)
 
 
 def _windows(

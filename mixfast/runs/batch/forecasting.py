@@ -131,8 +131,8 @@ def forecast_part(part: Part, ladder: Ladder, request: Request, future: Floats) 
         out[some] = _empirical(series, block[0], some, levels, request)
     kept = np.flatnonzero(rungs != NO_MODEL)
     table = {
-        ladder.names.id: series.ids[kept].repeat(h),
-        ladder.names.time: series.times_after(kept, np.arange(h)),
+        ladder.names.headings[0]: series.ids[kept].repeat(h),
+        ladder.names.headings[1]: series.times_after(kept, np.arange(h)),
         "step": np.tile(np.arange(1, h + 1), len(kept)),
     }
     out[:, :, VARIANCE] = np.sqrt(out[:, :, VARIANCE])

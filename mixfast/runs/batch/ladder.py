@@ -23,6 +23,7 @@ from mixfast.results.process import Process
 from mixfast.runs.batch.reading import Names
 
 FIT_OPTIONS = ("starts", "method", "tol", "max_iter", "presample", "fixed", "penalty")
+_FRESH_STARTS = 4  # for each component past the first: a round of the kinds of start
 
 
 class Rung(NamedTuple):
@@ -53,7 +54,7 @@ class Ladder:
     names: Names
     criterion: str
     fallback: bool
-    fresh_starts: int
+    fresh_starts: int | None
     seed: int
     fit_options: Mapping[str, Any]  # as given, in JSON's types
     missing: str
@@ -69,7 +70,8 @@ class Ladder:
     def warm_settings(self, rung: Rung, generation: int) -> Settings:
         """Each run in a chain of warm starts draws other fresh starts than the last."""
         settings = rung.options.settings
-        starts = 1 + self.fresh_starts
+        usual = max(1, _FRESH_STARTS * (rung.structure.components - 1))
+        starts = 1 + (usual if self.fresh_starts is None else self.fresh_starts)
         starts = starts if settings.starts == AUTO_STARTS else min(starts, settings.starts)
         return settings._replace(starts=starts, seed=(self.seed + generation) % 2**63)
 
@@ -89,7 +91,7 @@ def make_ladder(
     *,
     criterion: str,
     fallback: bool,
-    fresh_starts: int,
+    fresh_starts: int | None,
     seed: Any,
     missing: str,
     simpler: Sequence[tuple[Model, bool]] | None = None,
@@ -127,7 +129,7 @@ def make_ladder(
         names,
         one_of("criterion", criterion, ("bic", "aic")),
         bool(fallback),
-        whole_number("fresh_starts", fresh_starts, 0, MAX_STARTS),
+        None if fresh_starts is None else whole_number("fresh_starts", fresh_starts, 0, MAX_STARTS),
         seed,
         plain(options),
         missing,

@@ -13,11 +13,13 @@ import pandas as pd
 from mixfast import limits
 from mixfast.engine.calls import Floats
 from mixfast.results.calendar import Calendar, Integers
-from mixfast.results.columns import as_numbers, find_column, listed
+from mixfast.results.columns import as_numbers, check_columns, find_column, listed, time_column
 from mixfast.results.panels import Rows, as_collection, one_by_one, table_rows
 from mixfast.results.placing_rows import place_rows
 from mixfast.runs.batch.series import ManySeries, as_index, offsets_of
 from mixfast.runs.batch.shelf import Shelved
+
+_TAKEN = ("step", "mean", "sd", "median", "method", "window", "origin", "actual", "model", "n")
 
 
 class Names(NamedTuple):
@@ -32,6 +34,14 @@ class Names(NamedTuple):
     @property
     def regressors(self) -> tuple[str, ...]:
         return self.exog + self.weight_exog
+
+    @property
+    def headings(self) -> tuple[Hashable, Hashable]:
+        """Of the ids and times in results: the user's, unless a result has such a column."""
+        return (
+            "unique_id" if self.id in _TAKEN else self.id,
+            "ds" if self.time in _TAKEN else self.time,
+        )
 
 
 class File(NamedTuple):
@@ -89,7 +99,11 @@ def regressor(table: pd.DataFrame, name: str) -> Floats:
 def read_parts(data: Any, names: Names, period: int) -> Iterator[ManySeries]:
     for collection, own in collections_in(data, names):
         if isinstance(collection, pd.DataFrame):
-            yield from parts_of(*rows_of(collection, own), period)
+            table, undated = _with_every_date(collection, own)
+            for part in parts_of(*rows_of(table, own), period):
+                faulty = np.flatnonzero(part.ids.isin(undated)).tolist()
+                part.faults.update(dict.fromkeys(faulty, "one of its rows has no date"))
+                yield part
             continue
         if names.regressors:
             _refuse_wide(names)
@@ -100,6 +114,17 @@ def read_parts(data: Any, names: Names, period: int) -> Iterator[ManySeries]:
         if len(ids):
             block = Shelved(panel.y[None])
             yield ManySeries(ids, block, panel.offsets, (*numbers,), codes, timed, panel.faults)
+
+
+def _with_every_date(table: pd.DataFrame, names: Names) -> tuple[pd.DataFrame, list[Hashable]]:
+    """A long table with some date wherever one is missing, and the ids that this spoils."""
+    check_columns(table, "the table")
+    id, time = find_column(table, names.id), time_column(table, names.time)
+    if id is None or time is None or not table[time].hasnans or table[time].isna().all():
+        return table, []
+    filled = table.copy(deep=False)
+    filled[time] = table[time].ffill().bfill()
+    return filled, table[id][table[time].isna()].tolist()
 
 
 def part_bounds(sizes: Integers, width: int) -> Integers:

@@ -41,7 +41,7 @@ class Batch:
     def __init__(self, ladder: Ladder, parts: Sequence[Part], generation: int = 0) -> None:
         self._ladder, self._parts = ladder, tuple(parts)
         self._generation = generation  # the warm starts that led to it
-        self._ids = joined([part.series.ids for part in parts]).rename(ladder.names.id)
+        self._ids = joined([part.series.ids for part in parts]).rename(ladder.names.headings[0])
         self._bounds = offsets_of(np.array([len(part.series) for part in parts]))
         self._resumed = 0  # the series that came from a checkpoint
 

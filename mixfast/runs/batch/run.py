@@ -17,8 +17,6 @@ from mixfast.runs.batch.screening import checked
 from mixfast.runs.batch.shelf import Shelf
 from mixfast.runs.runner import Runner
 
-FRESH_STARTS = 3
-
 
 def fit_many(
     data: Any,
@@ -28,7 +26,7 @@ def fit_many(
     time: Hashable = "ds",
     value: Hashable = "y",
     warm_start: Batch | PathLike | None = None,
-    fresh_starts: int = FRESH_STARTS,
+    fresh_starts: int | None = None,
     exog: str | Sequence[str] | None = None,
     weight_exog: str | Sequence[str] | None = None,
     criterion: str = "bic",
@@ -50,7 +48,8 @@ def fit_many(
         time: The column of times.
         value: A long table's column of values.
         warm_start: An earlier batch, or its file. Its estimates start the search.
-        fresh_starts: The further starts of a series that has such an estimate.
+        fresh_starts: The further starts of a series that has such an estimate; by default, four
+            for each component past the first.
         exog: The long table's columns that enter the means.
         weight_exog: Those that enter the weights.
         criterion: "bic" or "aic", to choose from a list.

@@ -109,24 +109,27 @@ def joined(indexes: Sequence[pd.Index]) -> pd.Index:
 
 
 def places_in(known: pd.Index, asked: pd.Index) -> Integers:
-    """Where each id is among distinct ones, or -1. A file's text ids match whole-number ones."""
-    if {known.inferred_type, asked.inferred_type} == {"integer", "string"}:
-        known, asked = known.astype(str), asked.astype(str)
+    """Where each id is among distinct ones, or -1. Ids that a file made text still match."""
+    if (known.inferred_type == "string") != (asked.inferred_type == "string"):
+        texts = known.map(str), asked.map(str)
+        known, asked = texts if texts[0].is_unique and texts[1].is_unique else (known, asked)
     return known.get_indexer(asked)
 
 
 def stale(parts: Sequence[ManySeries]) -> NDArray[np.bool_]:
-    """Which series miss the latest time that a series of their spacing has reached."""
-    flags, found, base = np.zeros(sum(map(len, parts)), bool), [], 0
-    latest: dict[tuple[object, ...], int] = {}
+    """Which series miss a time that 1% of those with their spacing have reached.
+
+    A share, and not the latest time of all, so that one mistyped year flags no other series.
+    """
+    flags, base = np.zeros(sum(map(len, parts)), bool), 0
+    found: dict[tuple[str, ...], list[Integers]] = {}
     for part in parts:
         chosen = np.flatnonzero((part.lengths > 0) & part.timed)
         for grid, places, ends in part.grids(chosen):
-            kind = grid.spacing(), grid.unit, grid.rule
-            last = int(grid.usual_stamps(ends - 1).max())
-            latest[kind] = max(latest.get(kind, last), last)
-            found.append((kind, base + chosen[places], grid.usual_stamps(ends)))
+            rows = base + chosen[places], grid.usual_stamps(ends - 1), grid.usual_stamps(ends)
+            found.setdefault((grid.spacing(), grid.unit, grid.rule), []).append(np.array(rows))
         base += len(part)
-    for key, members, following in found:
-        flags[members] = following <= latest[key]
+    for pieces in found.values():
+        members, last, following = np.concatenate(pieces, axis=1)
+        flags[members] = following <= np.sort(last)[-1 - len(last) // 100]
     return flags

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mixfast.engine import settings
+from mixfast.engine.calls import Floats
+from mixfast.engine.layout import gather
 from mixfast.results.calendar import label_text
 from mixfast.runs.batch.fitting import Part
-from mixfast.runs.batch.ladder import Ladder
+from mixfast.runs.batch.ladder import Ladder, Rung
 from mixfast.runs.batch.series import groups, stale
 
 _WHY = {
@@ -56,6 +58,9 @@ def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
         if code in _WHY:
             add(members, _WHY[code].format(asked))
     for number, members in groups(rungs):
+        if number >= 0:
+            growing = members[_grows(ladder.rungs[number], part.values[members])]
+            add(growing, "its mean is not stationary, so long forecasts drift or explode")
         if number >= ladder.candidates:
             rung = ladder.rungs[number]
             bare = " without regressors" * bool(ladder.names.regressors and not rung.has_regressors)
@@ -72,3 +77,14 @@ def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
     add(early, np.array([f"stale: it ends at {label_text(end)}" for end in ends], object)[codes])
     add_each(part.refusals)
     return messages
+
+
+def _grows(rung: Rung, values: Floats) -> np.ndarray:
+    """Whose mean has a real root above 1. Models without one linear mean are not judged."""
+    s, layout = rung.structure, rung.layout
+    if s.logistic or s.log_link or s.period > 1:
+        return np.zeros(len(values), bool)
+    slopes = gather(values, layout.ar).sum(axis=(2, 3))
+    if s.counts:
+        slopes = slopes / np.maximum(1 - gather(values, layout.feedback).sum(axis=2), 1e-12)
+    return (values[:, layout.weight] * slopes).sum(axis=1) > 1

@@ -134,6 +134,8 @@ BAD = {
     "all NaN": (monthly([np.nan] * 120), "no values", "none"),
     "infinite": (monthly([1, 2, np.inf, 4]), "infinite value (inf) at 2000-03-01", "none"),
     "twice": (pd.concat([SERIES["000"], SERIES["000"][5:6]]), "2000-06-01 is a duplicate", "none"),
+    "undated": (pd.Series([1.0, 2], pd.to_datetime(["2000", None])), "date", "none"),
+    "explosive": (monthly(2.0 ** np.arange(9) + np.arange(9) % 3), "not stationary", None),
     "huge": (SERIES["000"] * 1e200, "rescale", "empirical"),
 }
 
@@ -220,6 +222,17 @@ def test_stale_series_and_gaps():
     assert "2003-05-01" in refused["message"]
 
 
+def test_one_mistyped_year_makes_no_series_stale():
+    series = dict.fromkeys(range(100), monthly([1, 2])) | {100: monthly([1, 2], "2100-01-01")}
+    assert not mf.fit_many(series, MODEL).status["stale"].any()
+
+
+def test_a_time_column_named_like_a_result():
+    table = pd.DataFrame({"model": "a", "step": [5, 6], "y": [1.0, 2]})
+    row = mf.fit_many(table, MODEL, id="model", time="step").forecast(1).iloc[0]
+    assert row[["unique_id", "ds", "step"]].tolist() == ["a", 7, 1]
+
+
 def test_empirical_forecasts():
     batch = mf.fit_many({"few": [3.0, 1.0]}, MODEL)
     row = batch.forecast(3, 50, quantiles=[0.51], lead=3).iloc[-1]
@@ -263,7 +276,7 @@ def test_a_warm_start():
     warm, cold = mf.fit_many(today, MODEL, warm_start=yesterday), mf.fit_many(today, MODEL)
     assert list(warm) == list(today)
     np.testing.assert_allclose(warm.status["loglik"], cold.status["loglik"], atol=1e-6)
-    assert_same_fit(warm["001"], MODEL.fit(today["001"], init=yesterday["001"], starts=4, seed=1))
+    assert_same_fit(warm["001"], MODEL.fit(today["001"], init=yesterday["001"], starts=5, seed=1))
     assert_same_fit(warm["005"], cold["005"])
     other = mf.MAR(2)
     assert_same(mf.fit_many(today, other, warm_start=yesterday), mf.fit_many(today, other))

@@ -1,4 +1,5 @@
 import json
+import uuid
 import zipfile
 from pathlib import Path
 
@@ -55,6 +56,12 @@ def test_ids_keep_their_types(tmp_path):
     assert [(key, type(key)) for key in loaded] == [(key, type(key)) for key in ids]
     assert loaded["a", 1].nobs == 116
     assert loaded.forecast(1)["unique_id"].tolist() == ids
+
+
+def test_ids_saved_as_text_still_find_their_series(tmp_path):
+    series = {uuid.UUID(int=j): y for j, y in enumerate(some_series(2).values())}
+    mf.fit_many(series, mf.MAR(1)).save(tmp_path / "b")
+    assert len(mf.load(tmp_path / "b").update(series)) == 2
 
 
 def test_version_1_opens():
