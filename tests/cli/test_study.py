@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -75,7 +76,7 @@ def test_a_published_table_reproduces_and_a_wrong_cell_is_marked():
     assert len(cells) == 72 and sum(cell["agrees"] for cell in cells) >= 69
     Path("copy.toml").write_text(run("reproduce diop-1 --show").stdout.replace("[0.741,", "[0.5,"))
     lines = run("study copy.toml --reps 100").stdout.splitlines()
-    assert any(line.startswith("weight[1]") and "*       0.5000" in line for line in lines)
+    assert any(re.match(r"weight\[1\].*\* +0.5000", line) for line in lines)
 
 
 def test_every_shipped_design_is_listed_and_runs():
