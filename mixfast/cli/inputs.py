@@ -64,17 +64,18 @@ def steps_to_come(
     """The regressors of a forecast or a simulation, from a file or from rows already read."""
     structure = process._structure
     names = list(dict.fromkeys(structure.exog + structure.weight_exog))
+    rows: Any = source
     if isinstance(source, str):
         if not names:
             raise ValueError(f"the model has no regressors to take from {source}")
-        source = Table(source, **reading).numbers(names).set_axis(names, axis=1)
+        rows = Table(source, **reading).numbers(names).set_axis(names, axis=1)
     if not names:
         return {}
-    if source is None or not len(source):
+    if rows is None or not len(rows):
         raise ValueError(
             f"the regressors {listed(names)} need values for the {steps:,} steps to come: "
             "give a table of them with --future FILE"
         )
-    if source.index.dtype.kind == "i" and source.index.name is None:
-        source = source.iloc[:steps].reset_index(drop=True)
-    return _as_keywords(source, structure.exog, structure.weight_exog)
+    if rows.index.dtype.kind == "i" and rows.index.name is None:
+        rows = rows.iloc[:steps].reset_index(drop=True)
+    return _as_keywords(rows, structure.exog, structure.weight_exog)
