@@ -1,6 +1,6 @@
 """How often each default diagnostic rejects a true model at 5%, with fitted parameters.
 
-python benchmarks/diagnostic_size.py [series per family] [replicates per series]
+python benchmarks/diagnostic_size.py [series per family] [replicates per series] [family ...]
 """
 
 import sys
@@ -48,17 +48,13 @@ def rejections(truth, count, reps):
     return 100 * (both <= 0.05).where(both.notna()).astype(float).groupby("test", sort=False).mean()
 
 
-def main(count=1000, reps=39):
+def main(count="1000", reps="39", *names):
     warnings.simplefilter("ignore", mf.FitWarning)
-    rates = {}
-    for name, truth in TRUTHS.items():
-        rates[name] = rejections(truth, count, reps)
-        print(name, rates[name]["p_value"].round(1).tolist(), file=sys.stderr, flush=True)
-    print(f"Percent of {count} series; standard error {100 * np.sqrt(0.0475 / count):.1f}")
-    for column in ("p_value", "textbook_p"):
-        print(f"\n{column}")
-        print(pd.DataFrame({name: r[column] for name, r in rates.items()}).T.round(1).to_string())
+    print(f"Percent of {count} series; standard error {100 * np.sqrt(0.0475 / int(count)):.1f}")
+    for name in names or TRUTHS:
+        rates = rejections(TRUTHS[name], int(count), int(reps)).T
+        print(f"\n{name}\n{rates.round(1).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])
