@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -32,6 +33,7 @@ def running_options(command: Callable[..., Any]) -> Callable[..., Any]:
             try:
                 return command(*args, running=running | {"executor": executor}, **options)
             except KeyboardInterrupt:
+                gc.freeze()  # or the exit spends over half a second collecting Numba's objects
                 if running["checkpoint"]:
                     click.echo("Run the same command again to resume.", err=True)
                 raise
