@@ -89,17 +89,19 @@ void VARIANT(prepare_own)(Law *law) {
 }
 
 /* Add one node's share to a jet, from the value there and its derivatives by z. */
-INLINE void add_node(Jet *g, const double *weight, vec value, vec slope, vec curve, int shapes) {
+INLINE void add_node(Jet *g, const double *weight, vec value, vec slope, vec curve,
+                     const int shapes) {
     g->value += weight[0] * value;
     g->first[0] += weight[0] * slope, g->second[0] += weight[0] * curve;
-    for (int a = 1; a <= shapes; a++) {
+    UNROLL for (int a = 1; a <= shapes; a++) {
         g->first[a] += weight[PAIR(a, 0)] * value;
         g->second[PAIR(a, 0)] += weight[PAIR(a, 0)] * slope;
         for (int b = 1; b <= a; b++) g->second[PAIR(a, b)] += weight[PAIR(a, b)] * value;
     }
 }
 
-static void by_differences(const Law *law, int vectors, const vec *restrict z, Jet *restrict jets) {
+INLINE void differences(const Law *law, int vectors, const vec *restrict z, Jet *restrict jets,
+                        const int shapes) {
     const OwnLaw *own = own_law(law->kind);
     const PreparedOwn *p = (const PreparedOwn *)law->memory;
     const double width = law->smoothing, per_width = width ? 1 / width : 0;
@@ -111,7 +113,11 @@ static void by_differences(const Law *law, int vectors, const vec *restrict z, J
         points[i][0] = centre - step, points[i][1] = centre, points[i][2] = centre + step;
         offsets[i] = (z[i] - centre) * per_width, per_step[i] = width ? splat(per_width) : 1.0 / step;
     }
-    for (int i = 0; own->shapes && i < vectors; i++) jets[i] = (Jet){0};
+    for (int i = 0; shapes && i < vectors; i++) {
+        jets[i].value = splat(0);
+        UNROLL for (int a = 0; a <= shapes; a++) jets[i].first[a] = splat(0);
+        UNROLL for (int j = 0; j < PAIR(shapes + 1, 0); j++) jets[i].second[j] = splat(0);
+    }
     for (const ShapeNode *node = p->nodes; node < p->nodes + p->node_count; node++) {
         for (int i = 0; node->mode && i < vectors; i++)
             UNROLL for (int j = 0; j < 3; j++) moved[i][j] = points[i][j] + node->mode;
@@ -123,9 +129,18 @@ static void by_differences(const Law *law, int vectors, const vec *restrict z, J
             curve = if_less(vabs(curve), 1e-15 * vabs(middle), splat(0), curve); /* mere rounding */
             vec value = width ? middle + offset * slope + (0.5 * offset * offset + 0.125) * curve : middle;
             slope = (slope + offset * curve) * per_step[i], curve *= per_step[i] * per_step[i];
-            if (own->shapes) add_node(jets + i, node->weight, value, slope, curve, own->shapes);
+            if (shapes) add_node(jets + i, node->weight, value, slope, curve, shapes);
             else jets[i].value = value, jets[i].first[0] = slope, jets[i].second[0] = curve;
         }
+    }
+}
+
+static void by_differences(const Law *law, int vectors, const vec *z, Jet *jets) {
+    switch (own_law(law->kind)->shapes) {
+    case 0: return differences(law, vectors, z, jets, 0);
+    case 1: return differences(law, vectors, z, jets, 1);
+    case 2: return differences(law, vectors, z, jets, 2);
+    default: return differences(law, vectors, z, jets, 3);
     }
 }
 
