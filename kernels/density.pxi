@@ -59,8 +59,8 @@ cdef class DensityProbe:
             raise ValueError(f"law kind {kind} is unknown, or counts do not match it")
         self.memory = _aligned_zeros(law_memory(kind))
         self.columns = _aligned_zeros(25 * stride)[:25 * stride].reshape(25, stride)
-        self.columns[:3] = 1
-        self.columns[:3, :rows] = np.broadcast_arrays(value, variance, 0 if count is None else count)
+        self.columns[:3], counts = 1, 0 if count is None else count
+        self.columns[:3, :rows] = np.broadcast_arrays(value, variance, counts)
         cdef double[::1] memory = self.memory
         cdef double[:, ::1] columns = self.columns
         for i in range(rows):

@@ -17,14 +17,15 @@ static inline void set_up_chebyshev(Chebyshev *c, int nodes) {
     for (int j = 0; j < nodes; j++) c->node[j] = cos(M_PI * (j + 0.5) / nodes);
     for (int k = 0; k < nodes; k++)
         for (int j = 0; j < nodes / 2; j++)
-            c->weight[k][j] = cos(M_PI * (k * (2 * j + 1) % (4 * nodes)) / (2 * nodes)) * (k ? 2 : 1) / nodes;
+            c->weight[k][j] =
+                cos(M_PI * (k * (2 * j + 1) % (4 * nodes)) / (2 * nodes)) * (k ? 2 : 1) / nodes;
     c->power[0][0] = c->power[1][1] = 1;
     for (int k = 2; k < nodes; k++)
         for (int j = 0; j <= k; j++)
             c->power[k][j] = (j ? 2 * c->power[k - 1][j - 1] : 0) - c->power[k - 2][j];
 }
 
-/* Coefficients of the powers. Going by way of Chebyshev's, which decay, keeps the rounding small. */
+/* Coefficients of the powers. Going through Chebyshev's, which decay, keeps rounding small. */
 INLINE void fit_polynomials(const Chebyshev *c, const int nodes, const int terms,
                             const int functions, double (*values)[ROW], double (*fitted)[ROW]) {
     for (int f = 0; f < functions; f += LANES)
@@ -34,7 +35,8 @@ INLINE void fit_polynomials(const Chebyshev *c, const int nodes, const int terms
                 folded[j] = load(values[j] + f) + (1.0 - 2 * odd) * load(values[nodes - 1 - j] + f);
             UNROLL for (int k = 0; k < terms / 2; k++) {
                 sums[k] = splat(0);
-                UNROLL for (int j = 0; j < nodes / 2; j++) sums[k] += c->weight[2 * k + odd][j] * folded[j];
+                UNROLL for (int j = 0; j < nodes / 2; j++)
+                    sums[k] += c->weight[2 * k + odd][j] * folded[j];
             }
             UNROLL for (int j = 0; j < terms / 2; j++) {
                 vec sum = splat(0);
@@ -52,7 +54,8 @@ INLINE void read_row(double (*fitted)[ROW], const int terms, double t, vec *foun
     UNROLL for (int f = 0; f < ROW; f += LANES) {
         vec even = load(fitted[terms - 2] + f), odd = load(fitted[terms - 1] + f);
         UNROLL for (int j = terms - 4; j >= 0; j -= 2)
-            even = even * square + load(fitted[j] + f), odd = odd * square + load(fitted[j + 1] + f);
+            even = even * square + load(fitted[j] + f),
+            odd = odd * square + load(fitted[j + 1] + f);
         found[f] = even + x * odd;
     }
 }

@@ -87,7 +87,7 @@ INLINE void negbin(const Law *law, const DensityBlock *given, const int logged,
     const PreparedNegbin *p = (const PreparedNegbin *)law->memory;
     const double size = law->shape[0], inverse_size = 1 / size;
     const vec few = splat(SMALL_COUNTS);
-    /* Two loops, each short enough for its turns to overlap: first what the intensity leaves alone. */
+    /* Two loops, so that their turns overlap: first what does not depend on the intensity. */
     for (int64_t t = 0; t < b.rows; t += LANES) {
         vec y = load(b.count + t), r = 1.0 / (y + size), ratio = y * inverse_size;
         ivec index = (ivec)(y + ROUNDER);

@@ -60,7 +60,9 @@ void VARIANT(density)(Law *law, const DensityBlock *block) {
     case LAW_SKEW_NORMAL: standard = VARIANT(skew_normal), shapes = 1, skewed = 1; break;
     case LAW_SKEW_T: standard = VARIANT(skew_student), shapes = 2, skewed = 1; break;
     case LAW_SKEW_SLASH: standard = VARIANT(skew_slash), shapes = 2, skewed = 1; break;
-    case LAW_SKEW_CONTAMINATED: standard = VARIANT(skew_contaminated), shapes = 3, skewed = 1; break;
+    case LAW_SKEW_CONTAMINATED:
+        standard = VARIANT(skew_contaminated), shapes = 3, skewed = 1;
+        break;
     default:
         if (!own_law(law->kind)) return VARIANT(count_density)(law, block);
         standard = VARIANT(own), shapes = own_law(law->kind)->shapes;

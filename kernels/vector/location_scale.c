@@ -10,8 +10,8 @@ INLINE void centre(Jet *g, const Shift *shift, const int shapes) {
         g->first[a + 1] += g->first[0] * shift->first[a];
         g->second[PAIR(a + 1, 0)] = moved;
         UNROLL for (int b = 0; b <= a; b++)
-            g->second[PAIR(a + 1, b + 1)] = g->second[PAIR(a + 1, b + 1)] + moved * shift->first[b] +
-                                            cross[b] * shift->first[a] +
+            g->second[PAIR(a + 1, b + 1)] = g->second[PAIR(a + 1, b + 1)] +
+                                            moved * shift->first[b] + cross[b] * shift->first[a] +
                                             g->first[0] * shift->second[PAIR(a, b)];
     }
 }

@@ -39,7 +39,8 @@ static double integrate(Ray *ray, double from, double width, double so_far) {
         for (int p = 0; p < ray->power; p++) f *= distance;
         sum += f * load(weights + j), odd += f * load(last[0] + j), even += f * load(last[1] + j);
     }
-    double area = width * sum_lanes(sum), error = width * (fabs(sum_lanes(odd)) + fabs(sum_lanes(even)));
+    double area = width * sum_lanes(sum),
+           error = width * (fabs(sum_lanes(odd)) + fabs(sum_lanes(even)));
     double tolerance = TOLERANCE * (1 + 1e-3 * fabs(ray->log_unit));
     if (!(error > tolerance * (so_far + area)) || ray->splits++ > MOST_SPLITS) return area;
     double near = integrate(ray, from, width / 2, so_far + 0.1 * area);

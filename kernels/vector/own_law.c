@@ -111,7 +111,8 @@ INLINE void differences(const Law *law, int vectors, const vec *restrict z, Jet 
         vec step = width ? splat(width) : STEP * vmax(vabs(z[i]), splat(1));
         vec centre = width ? ((z[i] * per_width + ROUNDER) - ROUNDER) * width : z[i];
         points[i][0] = centre - step, points[i][1] = centre, points[i][2] = centre + step;
-        offsets[i] = (z[i] - centre) * per_width, per_step[i] = width ? splat(per_width) : 1.0 / step;
+        offsets[i] = (z[i] - centre) * per_width,
+        per_step[i] = width ? splat(per_width) : 1.0 / step;
     }
     for (int i = 0; shapes && i < vectors; i++) {
         jets[i].value = splat(0);
@@ -121,13 +122,15 @@ INLINE void differences(const Law *law, int vectors, const vec *restrict z, Jet 
     for (const ShapeNode *node = p->nodes; node < p->nodes + p->node_count; node++) {
         for (int i = 0; node->mode && i < vectors; i++)
             UNROLL for (int j = 0; j < 3; j++) moved[i][j] = points[i][j] + node->mode;
-        own->logpdf((double *)(node->mode ? moved : points), node->shape, (double *)values, 3 * LANES * vectors);
+        own->logpdf((double *)(node->mode ? moved : points), node->shape, (double *)values,
+                    3 * LANES * vectors);
         for (int i = 0; i < vectors; i++) {
             vec low = vmax(splat(FLOOR), values[i][0]), middle = vmax(splat(FLOOR), values[i][1]);
             vec high = vmax(splat(FLOOR), values[i][2]), offset = offsets[i];
             vec slope = 0.5 * (high - low), curve = (high - middle) + (low - middle);
             curve = if_less(vabs(curve), 1e-15 * vabs(middle), splat(0), curve); /* mere rounding */
-            vec value = width ? middle + offset * slope + (0.5 * offset * offset + 0.125) * curve : middle;
+            vec value =
+                width ? middle + offset * slope + (0.5 * offset * offset + 0.125) * curve : middle;
             slope = (slope + offset * curve) * per_step[i], curve *= per_step[i] * per_step[i];
             if (shapes) add_node(jets + i, node->weight, value, slope, curve, shapes);
             else jets[i].value = value, jets[i].first[0] = slope, jets[i].second[0] = curve;
@@ -173,7 +176,8 @@ static __attribute__((noinline)) void build_panel(const Law *law, int64_t panel,
     for (int row = 0; row <= (shapes > 1); row++)
         fit_polynomials(&chebyshev, OWN_TERMS, OWN_TERMS, ROW, values[row], terms[row]);
     differentiate(terms, 0, first_at(0), 1 / half);
-    for (int a = 0; a <= shapes; a++) differentiate(terms, first_at(a), second_at(shapes, a, 0), 1 / half);
+    for (int a = 0; a <= shapes; a++)
+        differentiate(terms, first_at(a), second_at(shapes, a, 0), 1 / half);
     /* The last two Chebyshev coefficients measure the error. */
     double error = (fabs(terms[0][OWN_TERMS - 1][0]) + 2 * fabs(terms[0][OWN_TERMS - 2][0])) /
                    (1 << (OWN_TERMS - 2));
@@ -203,7 +207,8 @@ INLINE int from_panels(const Law *law, int vectors, const vec *restrict z, Jet *
                 build_panel(law, panel, at[i].left[lane], at[i].width[lane] / 2);
             if (__builtin_expect(!p->is_sound[slot], 0)) missed[misses++] = i * LANES + lane;
             UNROLL for (int row = 0; row <= (shapes > 1); row++)
-                read_row(p->panels[slot][row], OWN_TERMS, at[i].place[lane], found[i] + row * ROW + lane);
+                read_row(p->panels[slot][row], OWN_TERMS, at[i].place[lane],
+                         found[i] + row * ROW + lane);
         }
     for (int i = 0; i < vectors; i++) {
         vec *f = found[i];
@@ -218,25 +223,31 @@ INLINE int from_panels(const Law *law, int vectors, const vec *restrict z, Jet *
 static void fill_missed(const Law *law, const int *missed, int misses, const vec *z, Jet *jets) {
     vec gathered[CHUNK_VECTORS] = {{0}};
     Jet direct[CHUNK_VECTORS];
-    for (int m = 0; m < misses; m++) gathered[m / LANES][m % LANES] = z[missed[m] / LANES][missed[m] % LANES];
+    for (int m = 0; m < misses; m++)
+        gathered[m / LANES][m % LANES] = z[missed[m] / LANES][missed[m] % LANES];
     by_differences(law, (misses + LANES - 1) / LANES, gathered, direct);
     for (int m = 0; m < misses; m++)
         for (size_t j = 0; j < sizeof(Jet) / sizeof(vec); j++)
-            ((vec *)(jets + missed[m] / LANES))[j][missed[m] % LANES] = ((vec *)(direct + m / LANES))[j][m % LANES];
+            ((vec *)(jets + missed[m] / LANES))[j][missed[m] % LANES] =
+                ((vec *)(direct + m / LANES))[j][m % LANES];
 }
 
-void VARIANT(own)(Law *law, int vectors, int derivatives, const vec *restrict z, Jet *restrict jets) {
+void VARIANT(own)(Law *law, int vectors, int derivatives, const vec *restrict z,
+                  Jet *restrict jets) {
     const OwnLaw *own = own_law(law->kind);
     if (!own->kinked) {
         int missed[CHUNK], misses;
 #define READ(shapes) from_panels(law, vectors, z, jets, missed, shapes)
-        misses = own->shapes > 1 ? own->shapes > 2 ? READ(3) : READ(2) : own->shapes ? READ(1) : READ(0);
+        misses = own->shapes > 1 ? own->shapes > 2 ? READ(3) : READ(2)
+                 : own->shapes   ? READ(1)
+                                 : READ(0);
         if (misses) fill_missed(law, missed, misses, z, jets);
     } else if (derivatives || law->smoothing) {
         by_differences(law, vectors, z, jets);
     } else {
         vec centred[CHUNK_VECTORS] = {{0}}, values[CHUNK_VECTORS];
-        for (int i = 0; i < vectors; i++) centred[i] = z[i] - ((Prepared *)law->memory)->shift.value;
+        for (int i = 0; i < vectors; i++)
+            centred[i] = z[i] - ((Prepared *)law->memory)->shift.value;
         own->logpdf((double *)centred, law->shape, (double *)values, LANES * vectors);
         for (int i = 0; i < vectors; i++) jets[i].value = vmax(splat(FLOOR), values[i]);
     }

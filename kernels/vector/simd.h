@@ -75,7 +75,8 @@ INLINE void transpose(vec *rows) {
     }
     UNROLL for (int i = 0; i < 8; i++) {
         vec low = pairs[i & 5], high = pairs[i | 2];
-        quads[i] = i & 2 ? _mm512_shuffle_f64x2(low, high, 0xdd) : _mm512_shuffle_f64x2(low, high, 0x88);
+        quads[i] =
+            i & 2 ? _mm512_shuffle_f64x2(low, high, 0xdd) : _mm512_shuffle_f64x2(low, high, 0x88);
     }
     UNROLL for (int i = 0; i < 4; i++) {
         rows[i] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], 0x88);

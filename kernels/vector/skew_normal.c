@@ -71,7 +71,8 @@ INLINE void contaminated(const Law *law, int vectors, int derivatives, const vec
     const double log_constant = ((const PreparedContaminated *)law->memory)->log_constant;
     NormalCdf wide_cdf[CHUNK_VECTORS], narrow_cdf[CHUNK_VECTORS];
     vec wide_part[CHUNK_VECTORS], narrow_part[CHUNK_VECTORS];
-    if (skewed) normal_cdf(vectors, z, skew * root, wide_cdf), normal_cdf(vectors, z, skew, narrow_cdf);
+    if (skewed)
+        normal_cdf(vectors, z, skew * root, wide_cdf), normal_cdf(vectors, z, skew, narrow_cdf);
     for (int i = 0; i < vectors; i++) {
         vec power = exponent(z[i], skew, skewed);
         vec fall = vexp_in_range(vmax(splat(-400), (1 - gamma) * power));

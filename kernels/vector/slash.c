@@ -47,7 +47,8 @@ void VARIANT(prepare_slash)(Law *law) {
     for (int slot = 0; slot < SLASH_SLOTS; slot++) p->panel_in[slot] = INT64_MIN;
     double pole = 1 / (nu - 0.5);
     if (skewed)
-        set_shift(law, 1, nu * pole, (double[]){-0.5 * pole * pole}, (double[]){pole * pole * pole});
+        set_shift(law, 1, nu * pole, (double[]){-0.5 * pole * pole},
+                  (double[]){pole * pole * pole});
 }
 
 /* The terms fall like the tail of a Poisson law with mean w^2 / 2, or at least geometrically. */
@@ -70,7 +71,9 @@ INLINE void sum_series(const PreparedSlash *p, const vec *w, int length, Integra
     for (int n = length;; n--) {
         double b = p->power + 2 * n, over_j = 1 / b, over_k = 1 / (b + 1);
         UNROLL for (int i = 0; i < 2; i++) {
-            if (n == 0) sums[i].part[J2] = j[i][0], sums[i].part[J2_A] = j[i][1], sums[i].part[K3] = k[i][0];
+            if (n == 0)
+                sums[i].part[J2] = j[i][0], sums[i].part[J2_A] = j[i][1],
+                sums[i].part[K3] = k[i][0];
             if (skewed) {
                 k[i][0] = (w2[i] * k[i][0] + 1.0) * over_k;
                 k[i][1] = (w2[i] * k[i][1] - k[i][0]) * over_k;
@@ -145,7 +148,8 @@ static __attribute__((noinline)) void build_panel(PreparedSlash *p, int64_t pane
             row[J2_A] -= row[J2] * row[LOG_J_A], row[K1_A] -= row[K1] * row[LOG_J_A];
             UNROLL for (int f = 0; f < ROW; f += LANES) {
                 transpose(row + f);
-                UNROLL for (int j = 0; j < LANES; j++) store(values[pair + i * LANES + j] + f, row[f + j]);
+                UNROLL for (int j = 0; j < LANES; j++)
+                    store(values[pair + i * LANES + j] + f, row[f + j]);
             }
         }
     }
@@ -161,8 +165,10 @@ INLINE void read_panels(PreparedSlash *p, int vectors, const vec *z, vec *within
     Panels at[CHUNK_VECTORS];
     for (int i = 0; i < vectors; i++) {
         vec side = skewed ? p->skew * z[i] : zero;
-        within[i] = vmin(vabs(z[i]), if_less(zero, side, splat(p->reach), splat(p->reach / p->stretch)));
-        at[i] = locate_panels(within[i] * (p->stretch / PANEL), if_less(zero, side, splat(p->widest), one));
+        within[i] =
+            vmin(vabs(z[i]), if_less(zero, side, splat(p->reach), splat(p->reach / p->stretch)));
+        at[i] = locate_panels(within[i] * (p->stretch / PANEL),
+                              if_less(zero, side, splat(p->widest), one));
         at[i].index = (ivec)if_less(zero, side, (vec)at[i].index, (vec)~at[i].index);
     }
     for (int i = 0; i < vectors; i++)
@@ -196,7 +202,8 @@ INLINE void slash(Law *law, int vectors, int derivatives, const vec *restrict z,
         g->value = p->log_constant + f[LOG_J];
         if (!derivatives) continue;
         vec slope = skewed ? skew * f[K1] - x * f[J2] : -x * f[J2];
-        vec bend = (a + 1 + square) * f[J2] - a, skew_slope = f[K1] - square * (1 + skew * skew) * f[K3];
+        vec bend = (a + 1 + square) * f[J2] - a,
+            skew_slope = f[K1] - square * (1 + skew * skew) * f[K3];
         if (skewed) bend -= skew * x * (f[K1] + (1 + skew * skew) * f[K3]);
         /* Past the reach that sum cancels to its last digit, and the power law is exact. */
         g->second[0] = if_less(within[i], size, slope * slope * (1 / a), bend - slope * slope);

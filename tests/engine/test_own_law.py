@@ -116,6 +116,14 @@ def test_a_study_covers_the_truth_whatever_the_threads():
     assert alone.estimates.equals(result.estimates.iloc[:10])
 
 
+def test_a_checkpoint_notices_a_changed_law(tmp_path, monkeypatch):
+    truth, options = mixture("laplace"), {"progress": False, "checkpoint": tmp_path / "study.db"}
+    mf.study(truth, 100, 2, **options)
+    monkeypatch.setattr(own_law("laplace"), "_functions", own_law("lopsided")._functions)
+    with pytest.raises(ValueError, match=r"another design \(law laplace"):
+        mf.study(truth, 100, 2, **options)
+
+
 LAWS_FILE = """
 import math
 import mixfast as mf

@@ -29,6 +29,7 @@ from mixfast.runs.batch.screening import checked
 from mixfast.runs.batch.series import as_index, groups, joined, offsets_of, places_in
 from mixfast.runs.batch.shelf import Shelf
 from mixfast.runs.batch.status import status_table
+from mixfast.runs.fingerprint import own_laws
 from mixfast.runs.runner import Runner
 
 if TYPE_CHECKING:
@@ -212,4 +213,5 @@ class Batch:
 
 def design_of(ladder: Ladder) -> dict[str, Any]:
     """What a checkpoint must agree with."""
-    return ladder.to_json() | {"exog": ladder.names.exog, "weight_exog": ladder.names.weight_exog}
+    regressors = {"exog": ladder.names.exog, "weight_exog": ladder.names.weight_exog}
+    return ladder.to_json() | regressors | own_laws([rung.model for rung in ladder.rungs])
