@@ -77,7 +77,7 @@ def _attempt(what: str, make: Callable[[], str]) -> str:
     try:
         return make()
     except (ValueError, OverflowError) as error:
-        return page.paragraph(f"{what} cannot be given: {error}.", "aside")
+        return page.paragraph(f"{what} cannot be given: {str(error).rstrip('.')}.", "aside")
 
 
 def _bounded(header: Any, rows: list[Any], where: str, **options: Any) -> str:
@@ -178,8 +178,9 @@ class _Report:
         if wanted is None:
             return page.paragraph("No forecast was asked for.", "aside")
         if not isinstance(wanted, Forecast) and s.exog + s.weight_exog:
+            names = ", ".join(dict.fromkeys(s.exog + s.weight_exog))
             raise ValueError(
-                f"it needs future values of {', '.join(dict.fromkeys(s.exog + s.weight_exog))}. "
+                f"it needs future values of the regressors ({names}). "
                 "To show one, make it with those values and give it to the report as `forecast`"
             )
         forecast = wanted if isinstance(wanted, Forecast) else self.fit.forecast(wanted)

@@ -117,7 +117,7 @@ def test_each_family_is_written_out(words, model, y, equation):
 def test_a_section_that_does_not_apply_says_why(words):
     x = pd.DataFrame({NAME: np.sin(np.arange(114.0))}, LYNX.index)
     fit = mf.MAR(1).fit(LYNX, exog=x)
-    assert f"needs future values of {NAME}" in words(fit).text["forecast"]
+    assert f"needs future values of the regressors ({NAME})" in words(fit).text["forecast"]
     assert len(words(fit, forecast=fit.forecast(2, exog=[0, 1])).rows["forecast"]) == 3
     assert "No forecast" in words(fit, forecast=None).text["forecast"]
     page = words(mf.MAR(1).fit([1, 3, 2, 5, 4, 7, 3, np.nan], missing="skip"))
