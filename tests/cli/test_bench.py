@@ -10,9 +10,8 @@ from mixfast.engine import yardsticks
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    """Short jobs, timed once, with NumPy's EM in place of what takes seconds to compile."""
+    """Each job timed once, with NumPy's EM in place of what takes seconds to compile."""
     monkeypatch.setattr(bench, "_SECONDS", 1e-9)
-    monkeypatch.setattr(bench, "_LENGTH", 150)
     monkeypatch.setattr(yardsticks, "scalar_em", yardsticks.numpy_em)
     monkeypatch.setattr(yardsticks, "scalar_study", lambda *given: sum(range(10**5)))
 
@@ -29,7 +28,8 @@ def test_mixfast_reaches_the_likelihood_of_each_yardstick():
             assert -1e-8 < ours[row["job"]]["loglik"] - row["loglik"] < 1e-2
 
 
-def test_the_table_has_a_line_per_method():
+def test_the_table_has_a_line_per_method(monkeypatch):
+    monkeypatch.setattr(bench, "_time", lambda entry: (0.001, -1.0))
     lines = CliRunner().invoke(main, ["bench"]).stdout.splitlines()
     assert "kernels" in lines[0] and "ms per fit" in lines[1]
     assert [line.split()[0] for line in lines[2::3]] == ["Gaussian", "simulation", "BFGS"]
