@@ -7,6 +7,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
 import zipfile
@@ -45,6 +46,7 @@ def read_bytes(source: Any) -> bytes:
         data = getattr(sys.stdin, "buffer", sys.stdin).read()
     else:
         with open(Path(source).expanduser(), "rb") as file:
+            _check_size(os.fstat(file.fileno()).st_size)
             data = _limited(file)
     try:
         return data.encode("utf-8", "replace") if isinstance(data, str) else _unpacked(data)
@@ -56,9 +58,13 @@ def _limited(file: Any) -> bytes:
     content = io.BytesIO()
     while block := file.read(1 << 22):
         content.write(block)
-        if content.tell() > MAX_FILE_BYTES:
-            raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB: split it")
+        _check_size(content.tell())
     return content.getvalue()
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB: split it")
 
 
 def _unpacked(data: bytes) -> bytes:
