@@ -16,6 +16,8 @@ if platform.machine().lower() in ("x86_64", "amd64"):
     VARIANTS["avx2"] = ["-mavx2", "-mfma"]
     VARIANTS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
 CHECKED = os.environ.get("MIXFAST_BOUNDSCHECK") == "1"
+if CHECKED:
+    FLAGS.append("-O1")  # instrumented code takes minutes to optimise fully
 
 
 def files(*patterns: str) -> list[str]:
@@ -57,11 +59,14 @@ directives = {
     "language_level": 3,
     "boundscheck": CHECKED,
     "initializedcheck": CHECKED,
+    "show_performance_hints": not CHECKED,
     "wraparound": False,
     "cdivision": True,
     "cpow": True,
 }
+# Cython does not notice a change of directives, so each kind of build has a folder of its own.
+generated = "build/cython-checked" if CHECKED else "build/cython"
 setup(
-    ext_modules=cythonize([kernels], build_dir="build/cython", compiler_directives=directives),
+    ext_modules=cythonize([kernels], build_dir=generated, compiler_directives=directives),
     cmdclass={"build_ext": BuildVariants},
 )

@@ -1,10 +1,14 @@
-"""Print the packages of one of pyproject.toml's extras, a line each."""
+"""Print the packages of one of pyproject.toml's extras, or of `core` or `build`, a line each."""
 
 import sys
 import tomllib
 from pathlib import Path
 
-EXTRAS = tomllib.loads(Path("pyproject.toml").read_text())["project"]["optional-dependencies"]
+PROJECT = tomllib.loads(Path("pyproject.toml").read_text())
+EXTRAS = PROJECT["project"]["optional-dependencies"] | {
+    "core": PROJECT["project"]["dependencies"],
+    "build": PROJECT["build-system"]["requires"],
+}
 
 
 def packages(extra):
