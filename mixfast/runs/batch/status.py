@@ -80,11 +80,18 @@ def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
 
 
 def _grows(rung: Rung, values: Floats) -> np.ndarray:
-    """Whose mean has a real root above 1. Models without one linear mean are not judged."""
+    """Whose mean has a root outside the unit circle. Models without one linear mean are not judged."""
     s, layout = rung.structure, rung.layout
     if s.logistic or s.log_link or s.period > 1:
         return np.zeros(len(values), bool)
-    slopes = gather(values, layout.ar).sum(axis=(2, 3))
-    if s.counts:
-        slopes = slopes / np.maximum(1 - gather(values, layout.feedback).sum(axis=2), 1e-12)
-    return (values[:, layout.weight] * slopes).sum(axis=1) > 1
+    slopes, weights = gather(values, layout.ar)[:, :, 0], values[:, layout.weight]
+    if s.counts:  # feedback spreads each positive slope over later lags
+        weights = weights / np.maximum(1 - gather(values, layout.feedback).sum(axis=2), 1e-12)
+    slopes = np.einsum("jk,jkl->jl", weights, slopes)
+    grows, lags = slopes.sum(axis=1) > 1, slopes.shape[1]
+    unsure = np.flatnonzero(~grows & (np.abs(slopes).sum(axis=1) > 1))
+    for some in np.array_split(unsure, 1 + len(unsure) * lags**2 // 2**22) if len(unsure) else ():
+        companions = np.tile(np.eye(lags, k=-1), (len(some), 1, 1))
+        companions[:, 0] = slopes[some]
+        grows[some] = np.abs(np.linalg.eigvals(companions)).max(axis=1) > 1
+    return grows

@@ -136,6 +136,7 @@ BAD = {
     "twice": (pd.concat([SERIES["000"], SERIES["000"][5:6]]), "2000-06-01 is a duplicate", "none"),
     "undated": (pd.Series([1.0, 2], pd.to_datetime(["2000", None])), "date", "none"),
     "explosive": (monthly(2.0 ** np.arange(9) + np.arange(9) % 3), "not stationary", None),
+    "swinging": (monthly((-2.0) ** np.arange(9) + np.arange(9) % 3), "not stationary", None),
     "huge": (SERIES["000"] * 1e200, "rescale", "empirical"),
 }
 
