@@ -1,6 +1,8 @@
 """How often each default diagnostic rejects a true model at 5%, with fitted parameters.
 
 python benchmarks/diagnostic_size.py [series per family] [replicates per series] [family ...]
+
+All families at the default size take about ten minutes of CPU; the panel is the slowest.
 """
 
 import sys
