@@ -96,9 +96,9 @@ def _windows(
 
 def _losses(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     actual, columns = table["actual"].to_numpy(), request.quantiles
-    each = [pinball(actual, table[name].to_numpy(), level) for name, level in columns.items()]
+    each = pinball(actual[:, None], table[list(columns)].to_numpy(), np.array([*columns.values()]))
     losses = {
-        "pinball": np.mean(each, axis=0),
+        "pinball": each.mean(axis=1),
         "mae": np.abs(actual - table["median"]),
         "rmse": (actual - table["mean"]) ** 2,
     }

@@ -51,7 +51,8 @@ class Future:
         self._in_order = times is None or (time is None and times.dtype.kind == "i")
         if times is None or self._in_order:  # the rows are the steps
             times = pd.Index(pd.Series(owners).groupby(owners).cumcount())
-        codes, self._times = times.factorize(use_na_sentinel=False)
+        codes, distinct = times.factorize(use_na_sentinel=False)
+        self._times = pd.Index(distinct)
         keys = pd.Index(owners * len(self._times) + codes)
         single = ~keys.duplicated(keep=False)  # of two rows for one step, neither counts
         if id is None and not single.all():

@@ -80,7 +80,7 @@ def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
 
 
 def _grows(rung: Rung, values: Floats) -> np.ndarray:
-    """Whose mean has a root outside the unit circle. Models without one linear mean are not judged."""
+    """Whose mean has a root outside the unit circle. Only linear means without seasons count."""
     s, layout = rung.structure, rung.layout
     if s.logistic or s.log_link or s.period > 1:
         return np.zeros(len(values), bool)
