@@ -15,6 +15,8 @@ cdef enum:
 cdef double LONGEST_LOG_STEP = 3
 # Damping up to this only bridges a singular direction, and still counts as Newton's step.
 cdef double SLIGHT_DAMPING = 1e-5
+# Away from a maximum, flat and upward directions get at least this share of the metric's curvature.
+cdef double LEAST_CURVATURE = 0.003
 
 
 cdef api void reset_control(double *control, double terms) noexcept nogil:
@@ -45,7 +47,7 @@ cdef inline double _set_chart(Problem p, int64_t i, double x, double score, doub
     if chart == CHART_ASINH:
         p.slope[i], p.down[i], p.up[i] = sqrt(1 + x * x), asinh(low) - asinh(x), asinh(high) - asinh(x)
         return x
-    if chart != CHART_LINEAR and fabs(score * per_log) + fabs(curvature * per_log * per_log) > 1:
+    if chart != CHART_LINEAR and fabs(score * per_log) + fabs(curvature * per_log * per_log) > 0.3:
         p.step_chart[i], p.slope[i] = CHART_LOG, per_log
         p.down[i] = -INFINITY if x > 21 * low else log(low / x)
         p.up[i] = INFINITY if 21 * x < high else log(high / x)
@@ -96,6 +98,7 @@ cdef void _make_metric_positive(Problem p) noexcept nogil:
         ridge = 1e-6 if ridge == 0 else max(6 * ridge, 2e-3)
     for i in range(c.size):
         p.metric[c.row[i] + i] *= 1 + 2 * ridge + 1e-11
+        p.least[i] = LEAST_CURVATURE / p.factor[c.row[i] + i]
 
 
 cdef inline double _room(Problem p, int64_t i, double direction) noexcept nogil:
@@ -105,8 +108,11 @@ cdef inline double _room(Problem p, int64_t i, double direction) noexcept nogil:
     return min(p.up[i], LONGEST_LOG_STEP) if capped else p.up[i]
 
 
-cdef int64_t _damped_step(Problem p, double damping) noexcept nogil:
-    """Climb the damped quadratic model, pinning each variable that meets a bound on the way."""
+cdef int64_t _damped_step(Problem p, double damping, bint lift) noexcept nogil:
+    """Climb the damped quadratic model, pinning each variable that meets a bound on the way.
+
+    `lift` makes the model concave; without it, return the row at which it proves not to be.
+    """
     cdef const PassPlan *c = &p.plan.c
     cdef int64_t i, failed, hit, pins = 0
     cdef double share, room
@@ -121,9 +127,12 @@ cdef int64_t _damped_step(Problem p, double damping) noexcept nogil:
             for i in range(c.size):
                 p.direction[i] = 0 if p.pinned[i] else p.gradient[i] - p.product[i]
             _isolate(c, p.factor, p.pinned)
-        failed = _factor(c, p.factor, p.spare)
-        if failed != ALL_POSITIVE:
-            return failed
+        if lift:
+            _factor_lifting(c, p.factor, p.spare, p.least)
+        else:
+            failed = _factor(c, p.factor, p.spare)
+            if failed != ALL_POSITIVE:
+                return failed
         _solve(c, p.factor, p.direction)
         share, hit = 1, -1
         for i in range(c.size):
@@ -147,16 +156,15 @@ cdef void _measure_step(Problem p, double *control) noexcept nogil:
 
 
 cdef bint _step_in_region(Problem p, double *control) noexcept nogil:
-    cdef double damping = max(control[DAMPING] / 4, 1e-7)
+    cdef double damping = control[DAMPING] / 8
     while damping < 1e30:
-        if _damped_step(p, damping) == ALL_POSITIVE:
-            _measure_step(p, control)
-            if control[LENGTH] <= control[RADIUS]:
-                control[DAMPING] = damping
-                return True
-            damping *= min(8, max(1.6, sqrt(control[LENGTH] / control[RADIUS])))
-        else:
-            damping *= 3 if damping > 1e-3 else 10
+        _damped_step(p, damping, True)
+        _measure_step(p, control)
+        if control[LENGTH] <= control[RADIUS]:
+            control[DAMPING] = damping
+            return True
+        damping = max(damping, 1e-7) * (2 if damping > 0.01 else 8)
+        damping = max(damping, min(0.05 * (sqrt(control[LENGTH] / control[RADIUS]) - 1), 30 * damping))
     return False
 
 
@@ -203,7 +211,7 @@ cdef api int64_t propose_step(Problem p, const double *point, double *trial, dou
     if point[AT_OBJECTIVE] == -INFINITY:
         return STEP_STUCK
     _build_model(p, point)
-    control[IS_NEWTON] = _damped_step(p, 0) == ALL_POSITIVE
+    control[IS_NEWTON] = _damped_step(p, 0, False) == ALL_POSITIVE
     if control[IS_NEWTON]:
         _measure_step(p, control)
         if control[GAIN] < tol:
@@ -214,7 +222,7 @@ cdef api int64_t propose_step(Problem p, const double *point, double *trial, dou
         if not _step_in_region(p, control):
             return STEP_STUCK
         if control[GAIN] < tol:
-            failed = _damped_step(p, SLIGHT_DAMPING)
+            failed = _damped_step(p, SLIGHT_DAMPING, False)
             if failed == ALL_POSITIVE:
                 _measure_step(p, control)
                 if control[GAIN] < tol:

@@ -12,7 +12,7 @@
 
 /* Each level runs a longer prefix of the tape. */
 enum Level { LEVEL_VALUE, LEVEL_SUMS, LEVEL_HESSIAN, LEVELS };
-enum Operation { OP_COMBINE, OP_RECURSE, OP_DENSITY, OP_MIX, OP_GRAM, OP_NORMAL_PAIR };
+enum Operation { OP_COMBINE, OP_RECURSE, OP_DENSITY, OP_MIX, OP_GRAM };
 enum Chart { CHART_LINEAR, CHART_LOG, CHART_RECIPROCAL, CHART_ASINH, CHART_WEIGHT };
 enum TauMode { TAU_COMPUTE, TAU_RECORD, TAU_FROZEN };
 /* Work columns that never change: all 1, and all the mean count. */
@@ -27,6 +27,7 @@ typedef struct {
     int64_t at_score, at_count, at_spread, at_season, at_complete, at_missing, point_size;
     int64_t logistic, outer;
     const int64_t *tape, *tape_end, *sum_end, *scatter_end; /* the ends are by level */
+    const int64_t *e_step;   /* NULL, or what vector/e_step.h needs to stand in for LEVEL_SUMS */
     const int64_t *columns;  /* (source or slot, lag), data columns first */
     const int64_t *locals;   /* [phase][local] -> position in theta */
     const int64_t *carried;  /* (slot, starts at the initial level) for each recursive column */

@@ -1,7 +1,7 @@
 # A Plan is a compiled model; a Problem is a plan with one series and room to work on it.
 # Compiled callers pass a Problem by its `handle`. One thread at a time may use it.
 
-from libc.math cimport INFINITY, NAN, asinh, exp, fabs, isfinite, isnan, log, log1p, sinh, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, asinh, exp, fabs, isfinite, isnan, log, log1p, sin, sinh, sqrt
 from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport memcpy, memset
 
@@ -22,6 +22,7 @@ cdef extern from "plan.h" nogil:
         const int64_t *tape_end
         const int64_t *sum_end
         const int64_t *scatter_end
+        const int64_t *e_step
         const int64_t *columns
         const int64_t *locals
         const int64_t *carried
@@ -92,6 +93,7 @@ cdef api class Plan [object PlanObject, type PlanType]:
         self.c.scatter_factor = <const double *> self.keep(t["scatter_factor"], np.float64)
         self.c.first, self.c.row = self.keep(t["first"]), self.keep(t["row"])
         self.c.weight, self.c.law_kind = self.keep(t["weight"]), self.keep(t["law_kind"])
+        self.c.e_step = self.keep(t["e_step"]) if t["e_step"] else NULL
         self.envelope = self.c.at_missing - self.c.at_complete
         self.presample, self.max_lag = t["presample"], t["max_lag"]
         self.counts, self.log_link, self.panel = t["counts"], t["log_link"], t["panel"]
@@ -141,6 +143,7 @@ cdef api class Problem [object ProblemObject, type ProblemType]:
     cdef double *direction
     cdef double *spare
     cdef double *product
+    cdef double *least
     cdef int64_t *step_chart
     cdef int64_t *pinned
     # Symmetric matrices:
@@ -162,7 +165,7 @@ cdef api class Problem [object ProblemObject, type ProblemType]:
         self.series.plan, self.series.threads = &plan.c, threads
         self.series.workspace = new_workspace(&plan.c)
         self.memory = <double *> malloc(sizeof(double) * (
-            2 * sources + 12 * size + 3 * plan.envelope + plan.seasons + 1 + base_size
+            2 * sources + 13 * size + 3 * plan.envelope + plan.seasons + 1 + base_size
             + plan.components * width * width))
         if not self.memory or not self.series.workspace:
             raise MemoryError("there is no memory for this model's workspace")
@@ -173,7 +176,7 @@ cdef api class Problem [object ProblemObject, type ProblemType]:
         self.step, self.direction, self.spare = v + 6 * size, v + 7 * size, v + 8 * size
         self.product = v + 9 * size
         self.step_chart, self.pinned = <int64_t *> (v + 10 * size), <int64_t *> (v + 11 * size)
-        self.information = v + 12 * size
+        self.least, self.information = v + 12 * size, v + 13 * size
         self.metric = self.information + plan.envelope
         self.factor = self.metric + plan.envelope
         self.season_start = <int64_t *> (self.factor + plan.envelope)

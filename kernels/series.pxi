@@ -75,6 +75,36 @@ cdef void _fill_source(Problem p, int64_t source, const double *y, const double 
     standardise(given, n, centre, scale, out)
 
 
+cdef double _typical_change(Problem p) noexcept nogil:
+    """The median size of a few evenly spread changes: a scale that no outlier moves."""
+    cdef double sizes[15]
+    cdef int64_t i, j, t, count = 0
+    cdef double size
+    for i in range(15 if p.series.run_count else 0):
+        j = 2 * (i % p.series.run_count)
+        t = p.series.runs[j] + (p.series.runs[j + 1] - p.series.runs[j]) * i // 15
+        size, j = fabs(_value(p, 0, t) - _value(p, 0, t - 1)), count
+        if size > 0:
+            while j and sizes[j - 1] > size:
+                sizes[j], j = sizes[j - 1], j - 1
+            sizes[j], count = size, count + 1
+    return sizes[count // 2] if count else 1
+
+
+cdef void _set_arch_floors(Problem p) noexcept nogil:
+    """With sigma2 at 0, two small residuals in a row make a spike, whatever the mean variance.
+
+    So the soundness rule's least scale, a thousandth, bounds sigma2 itself. Feedback smooths such
+    spikes away and can need a far smaller constant.
+    """
+    cdef int64_t k, season, i
+    cdef double change = 0
+    for k in range(p.plan.components):
+        for season in range(p.plan.seasons if p.plan.arch_order[k] else 0):
+            i, change = p.plan.variances[k, season], change or _typical_change(p)
+            p.lower[i] = max(change * change * (1e-11 if p.plan.feedback_order[k] else 1e-6), p.plan.lower[i])
+
+
 cdef api int64_t load_series(Problem p, const double *y, int64_t n, const double *regressors,
                              int64_t regressor_stride, int64_t first_season, int64_t presample,
                              int64_t keep_units) noexcept nogil:
@@ -105,6 +135,7 @@ cdef api int64_t load_series(Problem p, const double *y, int64_t n, const double
         for phase in range(phases if phases > 1 else 0):
             for t in range(stride):
                 stored[phase * stride + t] = out[t * phases + phase]
+    _set_arch_floors(p)
     if not p.plan.counts and (p.plan.c.carried_count or p.penalty):
         p.series.initial = _autoregression_variance(p, presample)
         p.residual_variance = max(p.series.initial, 1e-16)

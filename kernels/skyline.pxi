@@ -36,6 +36,13 @@ cdef int64_t _factor(const PassPlan *c, double *a, double *work) noexcept nogil:
     return ALL_POSITIVE
 
 
+cdef void _factor_lifting(const PassPlan *c, double *a, double *work, const double *least) noexcept nogil:
+    """Factor in place, with each pivot made positive and at least least[i]."""
+    cdef int64_t i
+    for i in range(c.size):
+        a[c.row[i] + i] = 1 / max(fabs(_factor_row(c, a, work, i)), least[i])
+
+
 cdef void _factor_dropping(const PassPlan *c, double *a, double *work, const double *least) noexcept nogil:
     """Factor in place, leaving out each variable whose pivot is not above least[i]."""
     cdef int64_t i

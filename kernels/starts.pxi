@@ -2,19 +2,26 @@
 # chosen terms. A regression's row is: 1, the lags, the regressors, the target.
 
 cdef enum:
-    START_SPLIT, START_SPROUT, START_SCATTER, START_KINDS
+    START_SPLIT, START_SPROUT, START_SCATTER
+
+cdef enum:
+    BY_RESIDUAL, BY_SIZE, BY_TILT, BY_LAG, BY_LEVEL, BY_TIME
 
 cdef enum:
     MAX_ROW = 604  # 1, the lags, the regressors, the target
 
 
-cdef inline double _next_uniform(uint64_t *state) noexcept nogil:
+cdef inline uint64_t _next_bits(uint64_t *state) noexcept nogil:
     # SplitMix64 (Steele, Lea and Flood 2014): any key gives a stream of its own at no set-up cost.
     state[0] += <uint64_t> 0x9E3779B97F4A7C15
     cdef uint64_t x = state[0]
     x = (x ^ (x >> 30)) * <uint64_t> 0xBF58476D1CE4E5B9
     x = (x ^ (x >> 27)) * <uint64_t> 0x94D049BB133111EB
-    return <int64_t> ((x ^ (x >> 31)) >> 11) * (1.0 / 9007199254740992.0)
+    return x ^ (x >> 31)
+
+
+cdef inline double _next_uniform(uint64_t *state) noexcept nogil:
+    return <int64_t> (_next_bits(state) >> 11) * (1.0 / 9007199254740992.0)
 
 
 cdef inline int64_t _next_below(uint64_t *state, int64_t count) noexcept nogil:
@@ -167,11 +174,11 @@ cdef inline double _feature(Problem p, int64_t season, int64_t t, int64_t kind, 
     cdef double residual = row[width]
     for j in range(width):
         residual -= base[j] * row[j]
-    if kind < 2:
-        return fabs(residual) if kind else residual
-    if kind == 2:
+    if kind == BY_RESIDUAL or kind == BY_SIZE:
+        return fabs(residual) if kind == BY_SIZE else residual
+    if kind == BY_TILT:
         return residual * (row[column] - _base_sums(p, season)[column * (width + 1)] / _base_sums(p, season)[0])
-    return row[column] if kind == 3 else row[width] if kind == 4 else t
+    return row[column] if kind == BY_LAG else row[width] if kind == BY_LEVEL else t
 
 
 cdef void _split(Problem p, double *theta, double *share, uint64_t *state) noexcept nogil:
@@ -184,8 +191,8 @@ cdef void _split(Problem p, double *theta, double *share, uint64_t *state) noexc
     cdef double cuts[MAX_COMPONENTS]
     cdef double row[MAX_ROW]
     cdef double value
-    if width == 1 and (kind == 2 or kind == 3):
-        kind -= 2
+    if width == 1 and (kind == BY_TILT or kind == BY_LAG):
+        kind = BY_RESIDUAL if kind == BY_TILT else BY_SIZE
     for k in range(count):
         j = _next_below(state, k + 1)
         owner[k] = k
@@ -208,25 +215,66 @@ cdef void _split(Problem p, double *theta, double *share, uint64_t *state) noexc
 
 
 cdef void _through_few_terms(Problem p, double *theta, int64_t k, int64_t season, int64_t spare,
-                             double variance, uint64_t *state) noexcept nogil:
-    """Pass component k through as many random terms as it has slopes, and `spare` more."""
-    cdef int64_t j, width = p.plan.means.shape[2], rows = spare
+                             int64_t rivals, double ratio, uint64_t *state) noexcept nogil:
+    """Pass component k through as many terms as it has slopes, and `spare` more.
+
+    Each is the worst fitted of `rivals` random terms. `ratio` sets the variance against the base's.
+    """
+    cdef int64_t j, rival, t, chosen, width = p.plan.means.shape[2], rows = spare
     cdef double row[MAX_ROW]
+    cdef double misfit, worst
     memset(p.regression, 0, (width + 1) * (width + 1) * sizeof(double))
     for j in range(width):
         rows += p.plan.means[k, season, j] >= 0
     for j in range(rows):
-        _read_row(p, _random_term(p, season, state), row)
+        worst, chosen = 0, _random_term(p, season, state)
+        for rival in range(rivals if rivals > 1 else 0):
+            t = _random_term(p, season, state)
+            misfit = _feature(p, season, t, BY_SIZE, 0, row)
+            if misfit > worst:
+                worst, chosen = misfit, t
+        _read_row(p, chosen, row)
         _add_row(p.regression, row, width, 1)
-    _set_component(p, theta, k, season, p.regression, 0.2 if p.plan.counts else 1e-4, variance)
+    _set_component(p, theta, k, season, p.regression, 0.2 if p.plan.counts else 1e-4,
+                   ratio * _base_fit(p, season)[width])
+
+
+cdef int64_t _sprout(Problem p, double *theta, double *share, const double *best, uint64_t *style,
+                     uint64_t *state) noexcept nogil:
+    """One narrow component beside those of `best`, or beside plain regressions. Return which."""
+    cdef int64_t k, season, count = p.plan.components, width = p.plan.means.shape[2]
+    cdef int64_t renewed = _next_below(style, count)
+    cdef int64_t rivals = <int64_t> _next_between(style, 4, 40) if _next_uniform(style) < 0.3 else 1
+    cdef double others = 0, ratio = 0.011 * 40.0 ** (_next_uniform(style) ** 2)
+    if best and _next_uniform(style) < 0.5:
+        for k in range(count):
+            if _members(p, best, k) < _members(p, best, renewed):
+                renewed = k
+    for k in range(count):
+        share[k] = _members(p, best, k) + 1 if best else 0.5 + _next_uniform(state)
+        others += share[k] * (k != renewed)
+        for season in range(p.plan.seasons):
+            if k == renewed:
+                _through_few_terms(p, theta, k, season, 0, rivals, ratio, state)
+            elif not best:
+                _through_all_terms(p, theta, k, season)
+    share[renewed] = others * (0.6 * sqrt(ratio) / rivals + (width + 1.0) * p.plan.seasons / p.series.terms)
+    return renewed
+
+
+cdef void _through_all_terms(Problem p, double *theta, int64_t k, int64_t season) noexcept nogil:
+    memset(p.regression, 0, (p.plan.means.shape[2] + 1) ** 2 * sizeof(double))
+    _set_component(p, theta, k, season, p.regression, 1, 0)
 
 
 cdef void _add_dynamics(Problem p, double *theta, int64_t k, uint64_t *state) noexcept nogil:
     """Draw a component's ARCH, feedback and shapes, keeping its level as it is."""
     cdef int64_t i
     cdef double low, high, feedback = 0, arch = 0
+    if p.plan.closed_form:
+        return
     if p.plan.feedback_order[k]:
-        feedback = 0.95 * _next_uniform(state) ** (1.5 if p.plan.counts else 0.5)
+        feedback = 0.99 * sin(0.5 * M_PI * _next_uniform(state)) ** (3 if p.plan.counts else 1.5)
     if p.plan.arch_order[k]:
         arch = (1 - feedback) * (0.02 + 0.7 * _next_uniform(state))
     for i in range(p.plan.size):
@@ -245,40 +293,43 @@ cdef void _add_dynamics(Problem p, double *theta, int64_t k, uint64_t *state) no
                 theta[i] += 0.1 * (high - low) * (1 if theta[i] > 0 else -1)
 
 
-cdef api void draw_start(Problem p, double *point, const double *best, int64_t has_best,
-                         int64_t kind, int64_t seed, int64_t draw) noexcept nogil:
-    """Draw parameters. Those that may not move, and maybe most others, are taken from `best`."""
+cdef inline uint64_t _stream(int64_t seed, int64_t start, int64_t draw) noexcept nogil:
     cdef uint64_t state = <uint64_t> seed
+    state = _next_bits(&state) + <uint64_t> start
+    state = _next_bits(&state) + <uint64_t> draw
+    return _next_bits(&state)
+
+
+cdef api void draw_start(Problem p, double *point, const double *best, int64_t has_best,
+                         int64_t kind, int64_t seed, int64_t start, int64_t draw) noexcept nogil:
+    """Draw parameters. Those that may not move, and maybe most others, are taken from `best`.
+
+    The draws of one start share a style, so that narrow components compete only with their like.
+    """
+    cdef uint64_t style = _stream(seed, start, -1), state = _stream(seed, start, draw)
     cdef double *theta = point + AT_THETA
-    cdef int64_t k, i, season, count = p.plan.components, width = p.plan.means.shape[2], renewed = -1
+    cdef int64_t k, i, season, count = p.plan.components, renewed = -1
     cdef double share[MAX_COMPONENTS]
-    cdef double ratio, total = 0
+    cdef double ratio, total
+    # The other component of a plain pair is no better a neighbour than a single regression.
+    cdef bint plain_pair = count == 2 and p.plan.closed_form and p.plan.seasons == 1
     cdef bint inherit = False
-    state = <uint64_t> (_next_uniform(&state) * 9e15) * <uint64_t> 0xD1342543DE82EF95 + <uint64_t> draw * <uint64_t> 0xA0761D6478BD642F
-    if count == 1 or kind == START_SPROUT:
-        renewed = _next_below(&state, count) if count > 1 else -1
-        inherit = has_best and count > 1 and _next_uniform(&state) < (0.75 if count > 2 or p.plan.seasons > 1 or not p.plan.closed_form else 0.2)
+    if count == 1:
+        share[0] = 1
+        for season in range(p.plan.seasons):
+            _through_all_terms(p, theta, 0, season)
+    elif kind == START_SPROUT:
+        inherit = has_best and _next_uniform(&style) < (0.3 if plain_pair else 0.75)
         if inherit:
             memcpy(theta, best + AT_THETA, p.plan.size * sizeof(double))
-        ratio = _next_between(&state, 0.012, 0.4)
-        for k in range(count):
-            share[k] = _members(p, best, k) + 1 if inherit else 1
-            total += share[k] * (k != renewed)
-            for season in range(p.plan.seasons):
-                if k == renewed:
-                    _through_few_terms(p, theta, k, season, 0, ratio * _base_fit(p, season)[width], &state)
-                elif not inherit:
-                    memset(p.regression, 0, (width + 1) * (width + 1) * sizeof(double))
-                    _set_component(p, theta, k, season, p.regression, 1, 0)
-        if renewed >= 0:
-            share[renewed] = total * sqrt(ratio) * (0.5 + _next_uniform(&state))
+        renewed = _sprout(p, theta, share, best if inherit else NULL, &style, &state)
     elif kind == START_SPLIT:
         _split(p, theta, share, &state)
     else:
         for k in range(count):
             share[k], ratio = 0.2 + _next_uniform(&state), _next_between(&state, 0.15, 1.5)
             for season in range(p.plan.seasons):
-                _through_few_terms(p, theta, k, season, 2 + width // 2, ratio * _base_fit(p, season)[width], &state)
+                _through_few_terms(p, theta, k, season, 2 + p.plan.means.shape[2] // 2, 1, ratio, &state)
     total = 0
     for k in range(count):
         total += share[k]

@@ -1,4 +1,7 @@
 /* The mix stage: responsibilities and the log-likelihood from the components' log densities. */
+#ifndef MIXFAST_MIX_H
+#define MIXFAST_MIX_H
+
 #include "plan.h"
 #include "simd.h"
 
@@ -25,37 +28,39 @@ INLINE vec in_rows(int64_t left, vec x, double filler) {
     return left >= LANES ? x : if_less(lane_numbers(), splat(left), x, splat(filler));
 }
 
-INLINE void mix_pair(vec a, vec b, int64_t left, Likelihood *l, vec *tau_a, vec *tau_b) {
-    vec gap = a - b, small = relative_density(-vabs(gap)), total = 1.0 + small;
-    vec high = in_rows(left, 1.0 / total, 0), low = small * high;
-    l->tops += in_rows(left, vmax(a, b), 0);
+/* Turn one vector of log(w f) per component into responsibilities, in place. */
+INLINE void mix_terms(vec *term, const int64_t count, int64_t left, Likelihood *l) {
+    vec top = term[0], total = splat(1);
+    if (count == 1) {
+        term[0] = in_rows(left, splat(1), 0);
+    } else if (count == 2) { /* the larger one needs no exponential */
+        vec gap = term[0] - term[1], small = relative_density(-vabs(gap));
+        top = vmax(top, term[1]), total += small;
+        vec high = in_rows(left, 1.0 / total, 0), low = small * high;
+        term[0] = if_less(gap, splat(0), low, high);
+        term[1] = if_less(gap, splat(0), high, low);
+    } else {
+        total = splat(0);
+        for (int64_t k = 1; k < count; k++) top = vmax(top, term[k]);
+        for (int64_t k = 0; k < count; k++) total += term[k] = relative_density(term[k] - top);
+        vec share = in_rows(left, 1.0 / total, 0);
+        for (int64_t k = 0; k < count; k++) term[k] *= share;
+    }
+    l->tops += in_rows(left, top, 0);
     l->totals *= in_rows(left, total, 1);
-    *tau_a = if_less(gap, splat(0), low, high);
-    *tau_b = if_less(gap, splat(0), high, low);
 }
 
 INLINE double mix_columns(double *const *logs, const double *offset, double *const *tau,
                           int64_t rows, const int64_t count) {
     Likelihood l = {splat(0), splat(1)};
     for (int64_t t = 0; t < rows; t += LANES) {
-        vec term[MAX_COMPONENTS], top = splat(-INFINITY), total = splat(0);
-        for (int64_t k = 0; k < count; k++) term[k] = load(logs[k] + t) + offset[k];
-        if (count == 1) {
-            l.tops += in_rows(rows - t, term[0], 0);
-            term[0] = in_rows(rows - t, splat(1), 0);
-        } else if (count == 2) {
-            mix_pair(term[0], term[1], rows - t, &l, term, term + 1);
-        } else {
-            for (int64_t k = 0; k < count; k++) top = vmax(top, term[k]);
-            for (int64_t k = 0; k < count; k++) total += term[k] = relative_density(term[k] - top);
-            vec share = in_rows(rows - t, 1.0 / total, 0);
-            for (int64_t k = 0; k < count; k++) term[k] *= share;
-            l.tops += in_rows(rows - t, top, 0);
-            l.totals *= in_rows(rows - t, total, 1);
-        }
+        vec term[MAX_COMPONENTS];
+        term[0] = load(logs[0] + t) + offset[0];
+        for (int64_t k = 1; k < count; k++) term[k] = load(logs[k] + t) + offset[k];
+        mix_terms(term, count, rows - t, &l);
         for (int64_t k = 0; k < count; k++) store(tau[k] + t, term[k]);
     }
-    return count == 1 ? sum_lanes(l.tops) : finish(l);
+    return finish(l);
 }
 
 /* The M-step's objective: the log densities weighted by stored responsibilities. */
@@ -95,3 +100,5 @@ static double mix(const int64_t *op, const Series *series, const Workspace *w,
                 series->tau[k * series->length + time + t * series->plan->phases] = tau[k][t];
     return loglik;
 }
+
+#endif

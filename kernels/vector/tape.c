@@ -1,6 +1,7 @@
 /* Runs a plan's tape over blocks of terms: filter, density, mix, accumulate. */
 #include <string.h>
 
+#include "e_step.h"
 #include "filter.h"
 #include "gram.h"
 #include "mix.h"
@@ -90,8 +91,10 @@ void VARIANT(run_tape)(const Series *series, Workspace *w, const double *theta, 
                        int64_t level, int64_t from, int64_t to) {
     const Plan *plan = series->plan;
     const int64_t phases = plan->phases;
+    const int fused = plan->e_step && level == LEVEL_SUMS && series->tau_mode == TAU_COMPUTE;
+    const int64_t block = fused ? E_STEP_BLOCK : plan->block;
     double log_weights[MAX_COMPONENTS];
-    for (int64_t k = 0; k < plan->components; k++)
+    for (int64_t k = 0; k < plan->components && !fused; k++)
         log_weights[k] = plan->logistic ? 0 : log(theta[plan->weight[k]]);
     double *unit = w->slots + SLOT_UNIT * (plan->history + plan->block) + plan->history;
     if (series->unit && *unit != series->unit)
@@ -110,10 +113,11 @@ void VARIANT(run_tape)(const Series *series, Workspace *w, const double *theta, 
                 left = (end - time + phases - 1) / phases;
             }
             for (int restart = 1; left > 0; restart = 0, prepared = 1) {
-                int64_t rows = left < plan->block ? left : plan->block;
+                int64_t rows = left < block ? left : block;
                 point_at_data(series, w, time);
                 set_history(series, w, restart);
-                loglik += run_block(series, w, log_weights, level, rows, time, prepared);
+                loglik += fused ? e_step(plan, w, theta, rows)
+                                : run_block(series, w, log_weights, level, rows, time, prepared);
                 time += rows * phases;
                 left -= rows;
             }

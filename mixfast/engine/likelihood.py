@@ -6,12 +6,14 @@ complete one, -Σ τ_k ∇² log(w_k f_k), less the missing one, Σ (δ_kl τ_k 
 """
 
 from collections import defaultdict
+from itertools import chain
 
 from mixfast.engine.filters import Channel, Filters, Predictor, Source
 from mixfast.engine.tape import NO_PARAMETER, ONES, Column, Operation, Target, Term
 
 _MAX_SHAPES = 3
 _NO_COLUMN = -1
+_FUSED_COMPONENTS, _FUSED_SLOPES = 3, 3
 
 
 class _Component:
@@ -117,6 +119,8 @@ def write_likelihood(filters: Filters, *, outer: bool = False) -> None:
         for local, column in component.weight.items():
             tape.add(Target.SCORE, local, 0, -1, weight, column)
     _add_covariance(filters, Target.COMPLETE, weights, [c.weight for c in components])
+    if s.closed_form:
+        _write_e_step(filters, components)
     tape.end_level()
 
     if outer:
@@ -133,6 +137,27 @@ def write_likelihood(filters: Filters, *, outer: bool = False) -> None:
         taus = [component.tau for component in components]
         _add_covariance(filters, Target.MISSING, taus, [c.score for c in components])
     tape.end_level()
+
+
+def _write_e_step(filters: Filters, components: list[_Component]) -> None:
+    """Tell the fused E-step of a small normal mixture where its parameters and its sums are."""
+    tape = filters.tape
+    means = [{column: i for i, column in c.channels[0].first.items()} for c in components]
+    slopes = [column for column in dict.fromkeys(chain(*means)) if column != ONES]
+    if not 2 <= len(components) <= _FUSED_COMPONENTS or len(slopes) > _FUSED_SLOPES:
+        return
+    columns = [ONES, *slopes]
+    tape.e_step = [len(slopes), filters.target, *slopes]
+    for c, mean in zip(components, means, strict=True):
+        (variance,) = c.channels[1].first
+        tape.e_step += [variance, tape.sum_of(c.tau), tape.sum_of(c.tau, c.score[variance])]
+        for i, a in enumerate(columns):
+            own = a in mean
+            tape.e_step += [mean[a], tape.sum_of(c.tau, c.score[mean[a]])] if own else [-1, -1]
+            tape.e_step += [
+                tape.sum_of(c.tau, c.second[0, 0], a, b) if own and b in mean else -1
+                for b in columns[: i + 1]
+            ]
 
 
 def _mix(filters: Filters, logs: list[Column], *, normaliser: bool = False) -> list[Column]:

@@ -34,7 +34,6 @@ def plan_for(
     tables |= _encode(tape) | _scatter(tape, local_places, layout.size, s)
     # A fixed constant must not move when its slopes do, which centring would make it do.
     fixed_const = any(layout.parameters[i].key in ("const", "weight_const") for i in fixed)
-    plain_normal = s.law.name == "normal" and not any(s.arch + s.feedback) and not s.logistic
     return _kernels.Plan(
         **tables,
         public=public,
@@ -55,7 +54,7 @@ def plan_for(
         panel=s.panel is not None,
         log_link=s.log_link,
         centred=s.intercept and not fixed_const,
-        closed_form=plain_normal and not (s.exog and s.period > 1),
+        closed_form=s.closed_form,
     )
 
 
@@ -76,8 +75,13 @@ def _encode(tape: Tape) -> dict[str, Any]:
     # Data first, then the unlagged slots in order, since a density's outputs are consecutive.
     columns = sorted(used, key=lambda column: (column.is_work, column.lag, column.place))
     number = {column: i for i, column in enumerate(columns)}
+
+    def encoded(words: list[int | Column]) -> list[int]:
+        return [number[word] if isinstance(word, Column) else int(word) for word in words]
+
     return {
-        "tape": [number[word] if isinstance(word, Column) else int(word) for word in tape.words],
+        "tape": encoded(tape.words),
+        "e_step": encoded(tape.e_step),
         "ends": np.array(tape.ends).T,
         "columns": [column[1:] for column in columns],
         "data_column_count": sum(not column.is_work for column in columns),

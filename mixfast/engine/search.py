@@ -21,7 +21,7 @@ REACHED, ENDED, ITERATIONS, LOG_COLUMNS = range(4)
 
 # Maxima closer than this are the same one, and the first start to reach it keeps it.
 SAME = 1e-6
-_DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = 4, 3, 12, 10.0, 6.0
+_DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = 6, 2, 12, 10.0, 6.0
 _KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, k.START_SPROUT)
 
 
@@ -42,8 +42,7 @@ def _draw(problem: int, points: Floats, has_best: bool, start: int, settings: Se
     steps = min(_WARM, settings.max_iter) if k.has_closed_form(problem) and not settings.em else 0
     highest = -np.inf
     for draw in range(_DRAWS if kind == k.START_SPROUT else 1):
-        key = start * _DRAWS + draw
-        k.draw_start(problem, candidate, points[BEST], has_best, kind, settings.seed, key)
+        k.draw_start(problem, candidate, points[BEST], has_best, kind, settings.seed, start, draw)
         k.evaluate(problem, candidate, k.SUMS)
         for _ in range(steps):
             k.m_step(problem, candidate, candidate)

@@ -36,6 +36,12 @@ class Structure:
         return self.weight_lags is not None
 
     @property
+    def closed_form(self) -> bool:
+        """Whether EM's M-step is weighted least squares."""
+        plain = self.law.name == "normal" and not any(self.arch + self.feedback)
+        return plain and not self.logistic and not (self.exog and self.period > 1)
+
+    @property
     def presample(self) -> int:
         """The fewest observations before the first term of the likelihood."""
         if self.counts:

@@ -13,7 +13,6 @@ class Operation(IntEnum):
     DENSITY = 2
     MIX = 3
     GRAM = 4
-    NORMAL_PAIR = 5
 
 
 class Column(NamedTuple):
@@ -68,6 +67,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.words: list[int | Column] = []
+        self.e_step: list[int | Column] = []  # see kernels/vector/e_step.h
         self.slots = 2
         self.locals: dict[tuple[int, ...], int] = {}
         self.carried: list[tuple[int, bool]] = []
@@ -143,7 +143,10 @@ class Tape:
 
     def add(self, target: Target, i: int, j: int, factor: float, *columns: Column) -> None:
         """Send the sum of a product of columns, made by an earlier `gram`, to the point."""
-        self.entries.append(Entry(self._sums[_product(*columns)], target, i, j, factor))
+        self.entries.append(Entry(self.sum_of(*columns), target, i, j, factor))
+
+    def sum_of(self, *columns: Column) -> int:
+        return self._sums[_product(*columns)]
 
     def add_products(
         self,
