@@ -1,4 +1,4 @@
-/* The E-step of a small normal mixture with constant variances, all stages in one loop.
+/* The E-step of a small normal mixture with constant variances, all stages fused.
  *
  * The search over starts is made of these, and the sums never leave the registers. It fills only
  * the sums that the M-step reads. plan->e_step holds the number of slopes, the target column and
@@ -11,6 +11,7 @@
 #define MAX_FUSED 3
 /* The product of a block's totals, each at most MAX_FUSED, must fit in a double. */
 #define E_STEP_BLOCK (512 * LANES)
+#define E_STEP_PIECE 256
 
 typedef struct {
     double slope[MAX_SLOPES + 1], offset, minus_half_precision;
@@ -19,23 +20,22 @@ typedef struct {
 /* Sums of τ times the products of 1, the slopes' columns and the residual: a lower triangle. */
 typedef vec Moments[PAIR(MAX_SLOPES + 2, 0)];
 
-INLINE void e_step_vector(const Normal *normal, const double *const *data, int64_t t, int64_t left,
-                          Likelihood *l, Moments *sums, const int count, const int slopes) {
-    vec x[MAX_SLOPES + 2], error[MAX_FUSED], term[MAX_FUSED];
-    UNROLL for (int i = 0; i <= slopes; i++) x[i] = load(data[i] + t);
-    UNROLL for (int k = 0; k < count; k++) {
-        error[k] = x[0] - normal[k].slope[0];
-        UNROLL for (int i = 1; i <= slopes; i++) error[k] -= normal[k].slope[i] * x[i];
-        term[k] = normal[k].offset + normal[k].minus_half_precision * (error[k] * error[k]);
-    }
-    mix_terms(term, count, left, l);
-    UNROLL for (int k = 0; k < count; k++) {
-        x[slopes + 1] = error[k];
-        sums[k][0] += term[k];
-        UNROLL for (int i = 1; i <= slopes + 1; i++) {
-            sums[k][PAIR(i, 0)] += term[k] * x[i];
-            UNROLL for (int j = 1; j <= i; j++) sums[k][PAIR(i, j)] += term[k] * (x[i] * x[j]);
-        }
+INLINE vec residual(const Normal *normal, const double *const *data, int64_t t, const int slopes) {
+    vec error = load(data[0] + t) - normal->slope[0];
+    UNROLL for (int i = 1; i <= slopes; i++) error -= normal->slope[i] * load(data[i] + t);
+    return error;
+}
+
+INLINE void add_moments(vec *sums, vec tau, vec error, const double *const *data, int64_t t,
+                        const int slopes) {
+    vec x[MAX_SLOPES + 2];
+    UNROLL for (int i = 1; i <= slopes; i++) x[i] = load(data[i] + t);
+    x[slopes + 1] = error;
+    sums[0] += tau;
+    UNROLL for (int i = 1; i <= slopes + 1; i++) {
+        vec weighted = tau * x[i];
+        sums[PAIR(i, 0)] += weighted;
+        UNROLL for (int j = 1; j <= i; j++) sums[PAIR(i, j)] += weighted * x[j];
     }
 }
 
@@ -55,9 +55,28 @@ INLINE double e_step_sized(const Plan *plan, const Workspace *w, const double *t
         UNROLL for (int i = 0; i < PAIR(slopes + 2, 0); i++) sums[k][i] = splat(0);
     }
     Likelihood l = {splat(0), splat(1)};
-    int64_t t = 0;
-    for (; t + LANES <= rows; t += LANES) e_step_vector(normal, data, t, LANES, &l, sums, count, slopes);
-    if (t < rows) e_step_vector(normal, data, t, rows - t, &l, sums, count, slopes);
+    for (int64_t from = 0; from < rows; from += E_STEP_PIECE) {
+        const int64_t to = from + E_STEP_PIECE < rows ? from + E_STEP_PIECE : rows;
+        vec errors[E_STEP_PIECE / LANES][MAX_FUSED], terms[E_STEP_PIECE / LANES][MAX_FUSED];
+        vec term[MAX_FUSED];
+        size_t at = 0;
+        EACH_VECTOR(from, to, {
+            UNROLL for (int k = 0; k < count; k++) {
+                vec error = errors[at][k] = residual(normal + k, data, t, slopes);
+                term[k] = normal[k].offset + normal[k].minus_half_precision * (error * error);
+            }
+            relate_terms(term, count, left, &l);
+            UNROLL for (int k = 0; k < count; k++) terms[at][k] = term[k];
+            at++;
+        });
+        at = 0;
+        EACH_VECTOR(from, to, {
+            UNROLL for (int k = 0; k < count; k++) term[k] = terms[at][k];
+            share_terms(term, count, left, &l);
+            UNROLL for (int k = 0; k < count; k++) add_moments(sums[k], term[k], errors[at][k], data, t, slopes);
+            at++;
+        });
+    }
 
     vec *out = (vec *)w->sums;
     op = components;

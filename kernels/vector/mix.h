@@ -23,43 +23,60 @@ INLINE vec relative_density(vec log_ratio) {
     return if_less(log_ratio, floor, splat(0), vexp_in_range(vmax(floor, log_ratio)));
 }
 
+/* Run `body` at each vector's row t, with `left` a constant wherever the vector is full. */
+#define EACH_VECTOR(from, to, ...)                                        \
+    do {                                                                  \
+        int64_t t = from;                                                 \
+        for (const int64_t left = LANES; t + LANES <= (to); t += LANES) __VA_ARGS__ \
+        const int64_t left = (to) - t;                                    \
+        if (left > 0) __VA_ARGS__                                         \
+    } while (0)
+
 /* `x` in the lanes that hold terms, `filler` in those past the end. */
 INLINE vec in_rows(int64_t left, vec x, double filler) {
     return left >= LANES ? x : if_less(lane_numbers(), splat(left), x, splat(filler));
 }
 
-/* Turn one vector of log(w f) per component into responsibilities, in place. */
-INLINE void mix_terms(vec *term, const int64_t count, int64_t left, Likelihood *l) {
-    vec top = term[0], total = splat(1);
+/* Mixing is two steps, which run as separate loops: as one, the processor waits on a long chain.
+ * The first turns a vector of log(w f) per component into w f over the largest. */
+INLINE void relate_terms(vec *term, const int64_t count, int64_t left, Likelihood *l) {
+    vec top = splat(-INFINITY);
+    for (int64_t k = 0; k < count; k++) top = k ? vmax(top, term[k]) : term[k];
     if (count == 1) {
-        term[0] = in_rows(left, splat(1), 0);
+        term[0] = splat(1);
     } else if (count == 2) { /* the larger one needs no exponential */
         vec gap = term[0] - term[1], small = relative_density(-vabs(gap));
-        top = vmax(top, term[1]), total += small;
-        vec high = in_rows(left, 1.0 / total, 0), low = small * high;
-        term[0] = if_less(gap, splat(0), low, high);
-        term[1] = if_less(gap, splat(0), high, low);
+        term[0] = if_less(gap, splat(0), small, splat(1));
+        term[1] = if_less(gap, splat(0), splat(1), small);
     } else {
-        total = splat(0);
-        for (int64_t k = 1; k < count; k++) top = vmax(top, term[k]);
-        for (int64_t k = 0; k < count; k++) total += term[k] = relative_density(term[k] - top);
-        vec share = in_rows(left, 1.0 / total, 0);
-        for (int64_t k = 0; k < count; k++) term[k] *= share;
+        for (int64_t k = 0; k < count; k++) term[k] = relative_density(term[k] - top);
     }
     l->tops += in_rows(left, top, 0);
+}
+
+/* The second turns those into responsibilities. */
+INLINE void share_terms(vec *term, const int64_t count, int64_t left, Likelihood *l) {
+    vec total = splat(-0.0);
+    for (int64_t k = 0; k < count; k++) total += term[k];
+    vec share = in_rows(left, count == 1 ? total : 1.0 / total, 0);
+    for (int64_t k = 0; k < count; k++) term[k] *= share;
     l->totals *= in_rows(left, total, 1);
 }
 
 INLINE double mix_columns(double *const *logs, const double *offset, double *const *tau,
                           int64_t rows, const int64_t count) {
     Likelihood l = {splat(0), splat(1)};
-    for (int64_t t = 0; t < rows; t += LANES) {
-        vec term[MAX_COMPONENTS];
-        term[0] = load(logs[0] + t) + offset[0];
-        for (int64_t k = 1; k < count; k++) term[k] = load(logs[k] + t) + offset[k];
-        mix_terms(term, count, rows - t, &l);
+    vec term[MAX_COMPONENTS];
+    EACH_VECTOR(0, rows, {
+        for (int64_t k = 0; k < count; k++) term[k] = load(logs[k] + t) + offset[k];
+        relate_terms(term, count, left, &l);
         for (int64_t k = 0; k < count; k++) store(tau[k] + t, term[k]);
-    }
+    });
+    EACH_VECTOR(0, rows, {
+        for (int64_t k = 0; k < count; k++) term[k] = load(tau[k] + t);
+        share_terms(term, count, left, &l);
+        for (int64_t k = 0; k < count; k++) store(tau[k] + t, term[k]);
+    });
     return finish(l);
 }
 
