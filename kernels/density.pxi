@@ -38,11 +38,14 @@ cdef _aligned_zeros(Py_ssize_t size):
     return spare[-spare.ctypes.data % 64 // 8:][:size + MAX_LANES]
 
 
-def evaluate_elementary(name, x):
-    """One of the vector elementary functions at each x."""
+def evaluate_elementary(name, x, int times=1):
+    """One of the vector elementary functions, applied `times` times to each x."""
     cdef double[::1] out = _aligned_zeros(len(x))
     np.asarray(out)[:len(x)] = x
-    elementary(("exp", "expm1", "log", "log1p", "rsqrt").index(name), len(x), &out[0])
+    cdef int64_t which = ("exp", "expm1", "log", "log1p", "rsqrt", "reciprocal").index(name)
+    cdef int64_t rows = len(x)
+    for _ in range(times):
+        elementary(which, rows, &out[0])
     return np.asarray(out)[:len(x)]
 
 

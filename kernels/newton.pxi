@@ -108,10 +108,11 @@ cdef inline double _room(Problem p, int64_t i, double direction) noexcept nogil:
     return min(p.up[i], LONGEST_LOG_STEP) if capped else p.up[i]
 
 
-cdef int64_t _damped_step(Problem p, double damping, bint lift) noexcept nogil:
+cdef int64_t _damped_step(Problem p, double damping, bint lift, bint hasty=True) noexcept nogil:
     """Climb the damped quadratic model, pinning each variable that meets a bound on the way.
 
     `lift` makes the model concave; without it, return the row at which it proves not to be.
+    `hasty` pins all that would cross a bound at once. That saves factorisations but may not gain.
     """
     cdef const PassPlan *c = &p.plan.c
     cdef int64_t i, failed, hit, pins = 0
@@ -140,31 +141,55 @@ cdef int64_t _damped_step(Problem p, double damping, bint lift) noexcept nogil:
             if share * fabs(p.direction[i]) > fabs(room):
                 share, hit = fabs(room / p.direction[i]), i
         for i in range(c.size):
-            p.step[i] += share * p.direction[i]
-        if hit < 0:
-            return ALL_POSITIVE
-        p.step[hit], p.pinned[hit] = _room(p, hit, p.direction[hit]), True
-        pins += 1
+            room = _room(p, i, p.direction[i])
+            if i == hit or (hasty and hit >= 0 and fabs(p.direction[i]) > fabs(room - p.step[i])):
+                p.step[i], p.pinned[i] = room, True
+                pins += 1
+            else:
+                p.step[i] += share * p.direction[i]
+        if hit >= 0:
+            continue
+        if hasty and pins > 1 and _predicted_gain(p) < 1e-3:
+            return _damped_step(p, damping, lift, False)
+        return ALL_POSITIVE
+
+
+cdef double _predicted_gain(Problem p) noexcept nogil:
+    cdef int64_t i
+    cdef double gain = -0.5 * _quadratic(&p.plan.c, p.information, p.step)
+    for i in range(p.plan.size):
+        gain += p.gradient[i] * p.step[i]
+    return gain
 
 
 cdef void _measure_step(Problem p, double *control) noexcept nogil:
-    cdef int64_t i
-    control[GAIN] = -0.5 * _quadratic(&p.plan.c, p.information, p.step)
-    for i in range(p.plan.size):
-        control[GAIN] += p.gradient[i] * p.step[i]
+    control[GAIN] = _predicted_gain(p)
     control[LENGTH] = _quadratic(&p.plan.c, p.metric, p.step)
 
 
+cdef bint _fits_region(Problem p, double *control) noexcept nogil:
+    """Whether the step is in the region, or so near it that shortening it will do."""
+    cdef int64_t i
+    if control[LENGTH] <= control[RADIUS]:
+        return True
+    if not control[LENGTH] <= 6 * control[RADIUS]:
+        return False
+    for i in range(p.plan.size):
+        p.step[i] *= sqrt(control[RADIUS] / control[LENGTH])
+    _measure_step(p, control)
+    return True
+
+
 cdef bint _step_in_region(Problem p, double *control) noexcept nogil:
-    cdef double damping = control[DAMPING] / 8
+    cdef double damping = control[DAMPING] / 5
     while damping < 1e30:
         _damped_step(p, damping, True)
         _measure_step(p, control)
-        if control[LENGTH] <= control[RADIUS]:
+        if _fits_region(p, control):
             control[DAMPING] = damping
             return True
-        damping = max(damping, 1e-7) * (2 if damping > 0.01 else 8)
-        damping = max(damping, min(0.05 * (sqrt(control[LENGTH] / control[RADIUS]) - 1), 30 * damping))
+        # The step's length is about inverse to the curvature plus the damping.
+        damping = (damping + LEAST_CURVATURE) * min(30, sqrt(control[LENGTH] / control[RADIUS]))
     return False
 
 

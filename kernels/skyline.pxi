@@ -11,16 +11,26 @@ cdef double LEAST_PIVOT = 1e-14
 cdef inline double _factor_row(const PassPlan *c, double *a, double *work, int64_t i) noexcept nogil:
     """Eliminate row i, and return its pivot."""
     cdef double *own = a + c.row[i]
-    cdef const double *other
-    cdef double total, pivot = own[i]
-    cdef int64_t j, k
-    for j in range(c.first[i], i):
-        other, total = a + c.row[j], own[j]
-        for k in range(max(c.first[i], c.first[j]), j):
-            total -= work[k] * other[k]
-        work[j] = total
-        own[j] = total * other[j]
+    cdef const double *upper
+    cdef const double *lower
+    cdef double total, next_total, pivot = own[i]
+    cdef int64_t k, j = c.first[i]
+    while j < i:
+        upper, total = a + c.row[j], own[j]
+        if j + 1 < i and c.first[j] == c.first[j + 1]:  # two columns at once hide the latency
+            lower, next_total = a + c.row[j + 1], own[j + 1]
+            for k in range(max(c.first[i], c.first[j]), j):
+                total -= work[k] * upper[k]
+                next_total -= work[k] * lower[k]
+            work[j], own[j] = total, total * upper[j]
+            pivot -= total * own[j]
+            j, upper, total = j + 1, lower, next_total - total * lower[j]
+        else:
+            for k in range(max(c.first[i], c.first[j]), j):
+                total -= work[k] * upper[k]
+        work[j], own[j] = total, total * upper[j]
         pivot -= total * own[j]
+        j += 1
     return pivot
 
 

@@ -13,6 +13,7 @@ from mixfast.engine.settings import (
     DEGENERATE,
     MAX_ITER,
     MOST_AUTO_STARTS,
+    NEWTON_ITERATIONS,
     Settings,
 )
 
@@ -21,8 +22,15 @@ REACHED, ENDED, ITERATIONS, LOG_COLUMNS = range(4)
 
 # Maxima closer than this are the same one, and the first start to reach it keeps it.
 SAME = 1e-6
-_DRAWS, _WARM, _LEAST, _PATIENCE, _RIVAL = 6, 2, 12, 10.0, 6.0
-_KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, k.START_SPROUT)
+# Broad starts agree quickly. It is the narrow components that take finding, so most starts sprout
+# one, each the best of several draws after a few EM steps.
+_KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, *[k.START_SPROUT] * 3)
+_DRAWS, _WARM = 6, 2
+# "auto" makes this many starts per component after the first: more on short series, where starts
+# are cheap and maxima many.
+_STARTS_IF_SHORT, _STARTS_IF_LONG, _SHORT = 32, 24, 600
+# It goes on to _PATIENCE starts per distinct maximum within _RIVAL of the best, or _EFFORT passes.
+_PATIENCE, _RIVAL, _EFFORT = 10, 6.0, 6000
 
 
 @inner
@@ -55,24 +63,26 @@ def _draw(problem: int, points: Floats, has_best: bool, start: int, settings: Se
 
 
 @inner
-def _has_seen_enough(problem: int, log: Floats, starts: int, best: float) -> bool:
-    """The more rivals of the best maximum turn up only once, the more are still unseen."""
+def _has_seen_enough(problem: int, terms: int, log: Floats, starts: int, best: float) -> bool:
+    """The more rivals of the best maximum have turned up, the more are likely still unseen."""
     components = k.component_count(problem)
     if components == 1 and k.has_closed_form(problem):
         return True
-    if starts < (_LEAST * (components - 1) if components > 1 else 4):
+    least = (components - 1) * (_STARTS_IF_SHORT if terms < _SHORT else _STARTS_IF_LONG)
+    if starts < max(least, 12 if terms < _SHORT else 4):
         return False
-    if best == -np.inf:
-        return False
-    rivals = 0
+    rivals, passes = 0, 0.0
     for i in range(starts):
+        passes += log[i, ITERATIONS]
         if log[i, ENDED] <= BOUNDARY and log[i, REACHED] > best - _RIVAL:
             rivals += 1
             for j in range(i):
                 if abs(log[i, REACHED] - log[j, REACHED]) < 1e-3:
                     rivals -= 1
                     break
-    return starts >= _PATIENCE * rivals * (1 if components > 1 else 0.4)
+    if passes > _EFFORT:
+        return True
+    return rivals > 0 and starts >= _PATIENCE * (rivals - (components == 1))
 
 
 @inner
@@ -120,6 +130,8 @@ def search(
         status = judge_end(problem, point, status)
         # Failing a sound maximum, a finite one is more use than a spike.
         rank = k.HOPELESS - verdict
+        if status == MAX_ITER and not settings.em and steps + iterations >= NEWTON_ITERATIONS:
+            rank = min(rank, 1)  # so long a climb is up the side of a spike
         height = point[k.OBJECTIVE] - (SAME if status != MAX_ITER else 2 * SAME)
         if best_status == MAX_ITER and status != MAX_ITER:
             height += 3 * SAME
@@ -140,8 +152,7 @@ def search(
         if starts >= limit or (
             automatic
             and drawn > 0
-            and not blended
-            and _has_seen_enough(problem, log[len(inits) :], drawn, top)
+            and _has_seen_enough(problem, terms, log[len(inits) :], drawn, top)
         ):
             if not unfinished:
                 break

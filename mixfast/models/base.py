@@ -17,7 +17,7 @@ from mixfast.results.estimation import estimate
 from mixfast.results.fit import Fit, FitWarning
 from mixfast.results.keywords import from_keywords, regressor_names
 from mixfast.results.nesting import starting_values
-from mixfast.results.notes import doubt
+from mixfast.results.notes import SEPARATION, doubt, separated
 from mixfast.results.observe import check_fittable, observe
 from mixfast.results.options import read_options
 from mixfast.results.process import Process
@@ -145,6 +145,8 @@ class Model:
         fit = estimate(self, structure, observations, options, inits, threads)
         if fit.status in ("max_iter", "degenerate"):
             warnings.warn(f"{self!r}: {doubt(fit)}", FitWarning, stacklevel=2)
+        elif structure.logistic and separated(fit):
+            warnings.warn(f"{self!r}: {SEPARATION}", FitWarning, stacklevel=2)
         return fit
 
 

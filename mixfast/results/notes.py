@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixfast import _kernels
+from mixfast.engine.layout import present
 from mixfast.engine.problem import new_problem
 from mixfast.results.information import Flag
 from mixfast.results.likelihood import each_series
@@ -19,6 +20,10 @@ _MOST_NAMES = 12
 # The information on a logistic weight's constant is at most a quarter of the terms that it leaves
 # in doubt. Below this, none is.
 _SEPARATED = 0.05
+SEPARATION = (
+    "The logistic weights separate the components perfectly, so their coefficients have no finite "
+    "estimate: only their ratios mean anything."
+)
 
 
 def notes_on(fit: Fit) -> list[str]:
@@ -38,14 +43,7 @@ def notes_on(fit: Fit) -> list[str]:
             if names:
                 notes.append(f"Series with {what} (see `series_status`): {_some(names)}.")
     if fit.process._structure.logistic and separated(fit):
-        notes.append(
-            "The logistic weights separate the components perfectly, so their coefficients have no "
-            "finite estimate: only their ratios mean anything."
-        )
-    if fit.process._structure.law.kinked:
-        notes.append(
-            "The law has a kink, so the information is taken from the outer product of the scores."
-        )
+        notes.append(SEPARATION)
     if fit._options.restrictions.penalty:
         notes.append(
             f"The variances are penalised (penalty={fit._options.restrictions.penalty:g}); "
@@ -83,6 +81,11 @@ def doubt(fit: Fit) -> str:
 
 
 def separated(fit: Fit) -> bool:
+    """Whether a logistic weight's coefficients are running to infinity."""
+    if (
+        fit._information.flags[0, present(fit.process._layout.weight_slopes)] == Flag.ON_BOUND
+    ).any():
+        return True
     problem = new_problem(fit.process._structure)
     next(each_series(problem, fit._observations, fit._presample))
     complete = _kernels.derivatives_at(problem, fit.process._values[0])[1]
