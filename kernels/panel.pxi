@@ -19,7 +19,7 @@ cdef api int64_t enter_series(Problem p, const double *y, const int64_t *offsets
         variance = _autoregression_variance(p, max(presample, p.plan.presample))
         for k in range(p.plan.components):
             # A series that its lags predict exactly has no scale, so it borrows the panel's.
-            floors[k] = FIRST_FLOOR * (variance if variance > 1e-20 else 1)
+            floors[k] = FIRST_FLOOR * variance if variance > 1e-20 else 1
     for k in range(p.plan.components):
         p.lower[p.plan.variances[k, 0]] = floors[k]
     for i in range(p.plan.size):
