@@ -12,7 +12,7 @@ cdef enum:
 cdef enum:
     NOT_MOVING = -1
 
-cdef double LONGEST_LOG_STEP = 3
+cdef double LONGEST_LOG_STEP = 1.5
 # Damping up to this only bridges a singular direction, and still counts as Newton's step.
 cdef double SLIGHT_DAMPING = 1e-5
 # Away from a maximum, flat and upward directions get at least this share of the metric's curvature.
@@ -47,7 +47,7 @@ cdef inline double _set_chart(Problem p, int64_t i, double x, double score, doub
     if chart == CHART_ASINH:
         p.slope[i], p.down[i], p.up[i] = sqrt(1 + x * x), asinh(low) - asinh(x), asinh(high) - asinh(x)
         return x
-    if chart != CHART_LINEAR and fabs(score * per_log) + fabs(curvature * per_log * per_log) > 0.3:
+    if chart != CHART_LINEAR and fabs(score * per_log) + fabs(curvature * per_log * per_log) > 0.1:
         p.step_chart[i], p.slope[i] = CHART_LOG, per_log
         p.down[i] = -INFINITY if x > 21 * low else log(low / x)
         p.up[i] = INFINITY if 21 * x < high else log(high / x)
