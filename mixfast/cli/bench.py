@@ -40,7 +40,8 @@ def command(as_json: bool) -> None:
     if not as_json:
         emit("mixfast {version}, {kernels} kernels, one core, {n:,} values\n".format(**about))
         emit(f"{'job':<20}{'method':<16}{'ms per fit':>11}{'ratio':>8}{'log-likelihood':>16}")
-    rows, ours = [], {}
+    rows = []
+    ours: dict[str, float] = {}
     for entry in _entries():
         seconds, loglik = _time(entry)
         ratio = seconds / ours.setdefault(entry.job, seconds)
@@ -70,7 +71,8 @@ def _entries() -> Iterator[_Entry]:
 
     from mixfast.engine import yardsticks
 
-    truth, start = mf.MAR([1, 1]).with_params(**_TWO), list(map(np.array, _TWO.values()))
+    truth = mf.MAR([1, 1]).with_params(**_TWO)
+    start: list[Any] = list(map(np.array, _TWO.values()))
     y, job = truth.simulate(_LENGTH, seed=0), "Gaussian fit"
     yield _Entry(job, "mixfast", lambda: truth.model.fit(y, init=truth, starts=1).loglik)
     yield _Entry(job, "EM in Numba", lambda: yardsticks.scalar_em(y, *start)[0])
@@ -87,7 +89,7 @@ def _entries() -> Iterator[_Entry]:
 
     skewed = mf.MAR([1, 1], innovations="skew-t").with_params(**_SKEWED, **_SKEWED_SHAPES)
     z, job = skewed.simulate(_LENGTH, seed=0), "skew-t fit"
-    values = list(map(np.array, _SKEWED.values()))
+    values: list[Any] = list(map(np.array, _SKEWED.values()))
     yield _Entry(job, "mixfast", lambda: skewed.model.fit(z, init=skewed, starts=1).loglik)
     yield _Entry(
         job, "BFGS in SciPy", lambda: yardsticks.scipy_skew_t(z, *values, **_SKEWED_SHAPES)

@@ -160,7 +160,14 @@ def prepare_starts(problem: int) -> int: ...
 
 @kernel
 def draw_start(
-    problem: int, point: Floats, best: Floats, has_best: int, kind: int, seed: int, start: int, draw: int
+    problem: int,
+    point: Floats,
+    best: Floats,
+    has_best: int,
+    kind: int,
+    seed: int,
+    start: int,
+    draw: int,
 ) -> None: ...
 
 
