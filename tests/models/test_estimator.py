@@ -155,7 +155,7 @@ def test_an_exact_fit_is_degenerate():
 
 
 def test_an_arch_spike_is_not_called_sound():
-    """With two residuals of 0 in a row, the likelihood is unbounded though the rms scale is not small."""
+    """Two residuals of 0 in a row make the likelihood unbounded, at an ordinary rms scale."""
     model, y = mf.MAR([0, 0], arch=1, intercept=False), np.random.default_rng(0).normal(size=300)
     y[100:102] = 0
 
