@@ -54,7 +54,8 @@ def _search_series(
     settings = Settings(starts + warm, seed, False, 1e-8, NEWTON_ITERATIONS, 0)
     given, traces, log = scratch[: int(warm)], scratch[1:3], scratch[3:]
     winner = search(problem, points, terms, given, settings, log, traces)[2]
-    k.copy_parameters(problem, points[BEST], row)
+    if winner > 0 or not warm:
+        k.copy_parameters(problem, points[BEST], row)
     return winner > 0
 
 

@@ -69,7 +69,7 @@ def test_errors_at_a_kink_are_those_of_the_median():
     fit = model.fit(np.random.default_rng(1).laplace(0, 2, n), starts=1)
     assert fit.std_err["const[1]"] == pytest.approx(2 / n**0.5, rel=0.03)
     assert fit.std_err["sigma2[1]"] == pytest.approx(8 / n**0.5, rel=0.05)
-    assert "outer product" in fit.summary()
+    assert any("outer product" in note for note in fit.notes)
     wrong = model.fit(np.random.default_rng(1).normal(0, 1, n), starts=1)
     assert wrong.sandwich_std_err["const[1]"] == pytest.approx((np.pi / 2 / n) ** 0.5, rel=0.08)
 
