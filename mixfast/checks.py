@@ -42,6 +42,19 @@ def probability(name: str, value: Any) -> float:
     return number
 
 
+def level_of(level: Any) -> float:
+    """An interval's or a test's probability."""
+    if isinstance(level, int | float) and 1 < level < 100:
+        raise ValueError(
+            f"level must lie strictly between 0 and 1: for {level:g}%, write {level / 100:g}"
+        )
+    return probability("level", level)
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")

@@ -16,7 +16,7 @@ from mixfast.analysis.refits import Integers, Refitter, leads, locate, timeline
 from mixfast.analysis.selection import as_seen_by, check_fit_options, observe_for_all
 from mixfast.analysis.statistics import Array
 from mixfast.analysis.transforms import run_steps
-from mixfast.checks import fits_in_memory, probability, seed_of, whole_number
+from mixfast.checks import fits_in_memory, level_of, probability, seed_of, whole_number
 from mixfast.engine.forecasting import BATCH_PATHS, QUANTILES
 from mixfast.engine.layout import layout_of
 from mixfast.engine.recursion import recursion_table
@@ -202,7 +202,7 @@ def backtest(
     """
     check_fit_options("backtest", fit_options)
     h, seed = whole_number("the horizon h", h, 1, MAX_HORIZON), seed_of(seed)
-    tail = (1 - probability("level", level)) / 2
+    tail = (1 - level_of(level)) / 2
     risks = [probability("each of quantiles", q) for q in np.ravel(np.asarray(quantiles, object))]
     window = None if window is None else whole_number("window", window, 2, 2**62)
     chosen = as_models(models)

@@ -12,7 +12,7 @@ import pandas as pd
 from mixfast import _kernels
 from mixfast.analysis.refits import Refitter, map_replicates
 from mixfast.analysis.statistics import Array
-from mixfast.checks import fits_in_memory, probability, seed_of, whole_number
+from mixfast.checks import fits_in_memory, level_of, seed_of, whole_number
 from mixfast.engine.problem import new_problem
 from mixfast.engine.settings import STATUS_NAMES
 from mixfast.limits import MAX_BOOTSTRAP
@@ -44,7 +44,7 @@ class Bootstrap:
 
     def conf_int(self, level: float | None = None) -> pd.DataFrame:
         """Percentile intervals, which keep to the parameters' ranges."""
-        tail = (1 - probability("level", self._level if level is None else level)) / 2
+        tail = (1 - level_of(self._level if level is None else level)) / 2
         bounds = np.quantile(self.estimates, [tail, 1 - tail], axis=0, method="weibull")
         return pd.DataFrame(bounds.T, self._params.index, ["lower", "upper"])
 
@@ -100,7 +100,7 @@ def bootstrap(
     fit: Fit, reps: int, level: float, seed: Any, n_jobs: Any, progress: bool
 ) -> Bootstrap:
     """`Fit.bootstrap`."""
-    reps, level = whole_number("reps", reps, 2, MAX_BOOTSTRAP), probability("level", level)
+    reps, level = whole_number("reps", reps, 2, MAX_BOOTSTRAP), level_of(level)
     require_sound(fit, "a bootstrap")
     true, layout = fit.process._values, fit.process._layout
     fits_in_memory(f"{reps:,} replicates", 32 * reps * true.size, "lower reps")

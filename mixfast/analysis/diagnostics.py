@@ -14,7 +14,7 @@ from mixfast.analysis import statistics
 from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates
 from mixfast.analysis.stability import Cuts
 from mixfast.analysis.statistics import Array, Outcome
-from mixfast.checks import flag, probability, seed_of, whole_number
+from mixfast.checks import flag, level_of, seed_of, whole_number
 from mixfast.engine.recursion import recursion_table
 from mixfast.limits import MAX_BOOTSTRAP, MAX_ORDER
 from mixfast.results.residuals import normal_scores, randomised, residuals
@@ -143,7 +143,7 @@ def diagnose(
     progress: bool,
 ) -> Diagnostics:
     """`Fit.diagnose`."""
-    level, seed = probability("level", level), seed_of(seed)
+    level, seed = level_of(level), seed_of(seed)
     reps, fewest = whole_number("reps", reps, 0, MAX_BOOTSTRAP), int(np.ceil(1 / level - 1 - 1e-9))
     if 0 < reps < fewest:
         raise ValueError(

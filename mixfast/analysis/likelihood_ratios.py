@@ -10,7 +10,7 @@ import numpy as np
 from mixfast.analysis.bootstrap import require_sound
 from mixfast.analysis.candidates import one_fewer
 from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates, sound_loglik
-from mixfast.analysis.selection import as_seen_by, check_fit_options, is_nested
+from mixfast.analysis.selection import as_seen_by, check_fit_options
 from mixfast.analysis.statistics import Array, chi_squared
 from mixfast.checks import seed_of, whole_number
 from mixfast.engine.layout import present
@@ -19,7 +19,7 @@ from mixfast.models.base import Model
 from mixfast.models.notation import as_model
 from mixfast.results.estimation import estimate
 from mixfast.results.fit import Fit
-from mixfast.results.nesting import starting_values
+from mixfast.results.nesting import is_nested, starting_values
 from mixfast.results.observe import check_fittable, observe
 from mixfast.results.options import read_options
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from mixfast.analysis.bootstrap import require_sound
-from mixfast.checks import probability
+from mixfast.checks import level_of
 from mixfast.results.estimation import estimate
 from mixfast.results.keywords import range_fault
 from mixfast.results.options import read_restrictions
@@ -125,7 +125,7 @@ def _free_positions(fit: Fit, labels: Any) -> dict[str, int]:
 
 def profile(fit: Fit, labels: Any, level: float) -> pd.DataFrame:
     """`Fit.profile`."""
-    threshold = float(special.ndtri(0.5 + probability("level", level) / 2))
+    threshold = float(special.ndtri(0.5 + level_of(level) / 2))
     require_sound(fit, "a profile")
     if fit._options.restrictions.penalty:
         raise ValueError("a penalised fit is no maximum of the likelihood: use fit.bootstrap()")

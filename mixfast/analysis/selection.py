@@ -22,7 +22,7 @@ from mixfast.parallel import thread_map
 from mixfast.progress import progress_bar
 from mixfast.results.estimation import estimate
 from mixfast.results.fit import Fit, FitWarning
-from mixfast.results.nesting import _origins, starting_values
+from mixfast.results.nesting import is_nested, starting_values
 from mixfast.results.observations import Observations
 from mixfast.results.observe import check_fittable, observe
 from mixfast.results.options import read_options
@@ -144,10 +144,6 @@ def check_fit_options(function: str, options: dict[str, Any]) -> None:
             f"{function} has no argument {min(unknown)!r}; of a fit's it takes "
             f"{', '.join(_FIT_OPTIONS)}"
         )
-
-
-def is_nested(small: Structure, large: Structure) -> bool:
-    return _origins(small, large) is not None
 
 
 def _extent(s: Structure) -> tuple[int, ...]:

@@ -10,8 +10,8 @@ from itertools import chain
 
 from mixfast.engine.filters import Channel, Filters, Predictor, Source
 from mixfast.engine.tape import NO_PARAMETER, ONES, Column, Operation, Target, Term
+from mixfast.limits import MAX_SHAPES
 
-_MAX_SHAPES = 3
 _NO_COLUMN = -1
 _FUSED_COMPONENTS, _FUSED_SLOPES = 3, 3
 
@@ -52,7 +52,7 @@ class _Component:
         constant = filters.data(Source.COUNT_CONSTANT) if s.counts else ONES
         tape.words += [Operation.DENSITY, k, value, self.variance or _NO_COLUMN, fixed_variance]
         tape.words += [filters.target, constant, count, self.log_density]
-        tape.words += shapes + [NO_PARAMETER] * (_MAX_SHAPES - len(shapes))
+        tape.words += shapes + [NO_PARAMETER] * (MAX_SHAPES - len(shapes))
         self.weight = (
             filters.log_odds(k) if s.logistic else {filters.local(filters.layout.weight[k]): ONES}
         )

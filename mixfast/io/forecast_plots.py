@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mixfast.checks import one_of, whole_number
+from mixfast.checks import level_of, one_of, whole_number
 from mixfast.io import canvas
 from mixfast.io.canvas import BLUE, GREY, Floats
 from mixfast.results.distributions import Distributions, Mixtures
-from mixfast.results.forecast import _level
 
 if TYPE_CHECKING:
     from mixfast.results.forecast import Forecast
@@ -31,7 +30,7 @@ def plot_forecast(
     if kind == "fan":
         if steps is not None:
             raise ValueError("steps belongs to kind='density'")
-        levels = sorted({_level(level) for level in np.ravel(np.asarray(levels, object))})
+        levels = sorted({level_of(level) for level in np.ravel(np.asarray(levels, object))})
         pasts = [_recent(forecast, j, history) for j in places]
     else:
         steps = _chosen_steps(steps, h)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mixfast.checks import whole_number
+from mixfast.checks import is_list, whole_number
 from mixfast.engine.layout import layout_of
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_COMPONENTS, MAX_REGRESSORS
@@ -152,11 +152,7 @@ class Model:
 
 def read_orders(**orders: tuple[Any, int]) -> list[tuple[int, ...]]:
     """Spread (order, limit) pairs over the components: a single number serves them all."""
-    lists = {
-        name: list(order)
-        for name, (order, _) in orders.items()
-        if isinstance(order, list | tuple) or getattr(order, "ndim", 0) > 0
-    }
+    lists = {name: list(order) for name, (order, _) in orders.items() if is_list(order)}
     lengths = {name: len(order) for name, order in lists.items()}
     if len(set(lengths.values())) > 1:
         told = " and ".join(f"{name} has {length}" for name, length in lengths.items())

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixfast.checks import one_of, probability
+from mixfast.checks import level_of, one_of
 from mixfast.engine.problem import initial_level
 from mixfast.engine.settings import STATUS_NAMES
 from mixfast.results import criteria, likelihood
@@ -180,7 +180,7 @@ class Fit:
 
     def conf_int(self, level: float = 0.95, *, errors: str = "observed") -> pd.DataFrame:
         """Wald intervals, from "observed" or "sandwich" errors."""
-        reach = NormalDist().inv_cdf(0.5 + probability("level", level) / 2) * self._errors(errors)
+        reach = NormalDist().inv_cdf(0.5 + level_of(level) / 2) * self._errors(errors)
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def summary(self, *, errors: str = "observed") -> Summary:

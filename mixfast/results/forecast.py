@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixfast.checks import fits_in_memory, one_of, probability, seed_of, whole_number
+from mixfast.checks import fits_in_memory, level_of, one_of, probability, seed_of, whole_number
 from mixfast.results import regions
 from mixfast.results.distributions import Distributions, Floats, Samples
 from mixfast.results.observations import Observations
@@ -127,7 +127,7 @@ class Forecast:
 
     def interval(self, level: float = 0.9) -> pd.DataFrame:
         """The central interval, in the columns `lower` and `upper`."""
-        tail = (1 - _level(level)) / 2
+        tail = (1 - level_of(level)) / 2
         bounds = self._quantiles(np.array([tail, min(1 - tail, 1 - 2**-53)]))
         return pd.DataFrame(bounds, self.index, ["lower", "upper"])
 
@@ -162,7 +162,7 @@ class Forecast:
 
     def hdr(self, level: float = 0.9) -> pd.Series:
         """For each step, the smallest region of this probability: a list of (lower, upper)."""
-        found = regions.highest_density(self._steps.laws, self._counts, _level(level))
+        found = regions.highest_density(self._steps.laws, self._counts, level_of(level))
         pairs = [list(map(tuple, self._in_units(rows).tolist())) for rows in found]
         return pd.Series(pairs, self.index, name="hdr")
 
@@ -257,14 +257,6 @@ class Forecast:
             method="naive" if self.method == "naive" else "simulated",
             name=self._name if name is None else name,
         )
-
-
-def _level(level: Any) -> float:
-    if isinstance(level, int | float) and 1 < level < 100:
-        raise ValueError(
-            f"level must lie strictly between 0 and 1: for {level:g}%, write {level / 100:g}"
-        )
-    return probability("level", level)
 
 
 # Classes, not closures, so that a forecast can be sent to another process.

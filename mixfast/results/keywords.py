@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mixfast.checks import real_number
+from mixfast.checks import is_list, real_number
 from mixfast.engine.layout import Layout, present
 
 _SIGNED = {"weights": "positive", "sigma2": "positive", "arch": "at least 0", "garch": "at least 0"}
@@ -103,7 +103,7 @@ def from_keywords(layout: Layout, given: Mapping[str, Any]) -> NDArray[np.float6
 def _leaves(nest: Any) -> list[Any]:
     if isinstance(nest, Mapping):
         nest = list(nest.values())
-    if _is_list(nest):
+    if is_list(nest):
         return [leaf for part in nest for leaf in _leaves(part)]
     return [nest]
 
@@ -119,12 +119,8 @@ def _check_keys(template: Mapping[str, Any], given: Mapping[str, Any]) -> None:
         raise ValueError(f"no values were given for {', '.join(lacking)}")
 
 
-def _is_list(given: Any) -> bool:
-    return isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
-
-
 def _entries(place: str, given: Any, length: int | None = None) -> list[Any]:
-    if not _is_list(given):
+    if not is_list(given):
         raise TypeError(f"{place} must be a list, not {given!r}")
     if length is not None and len(given) != length:
         raise ValueError(f"{place} must have {length} entries for this model, not {len(given)}")
@@ -140,7 +136,7 @@ def _fill(place: str, nest: Any, given: Any, rows: NDArray[np.float64]) -> None:
             _fill(place, np.transpose(list(nest.values())).tolist(), given, rows)
     elif not isinstance(nest, list):
         rows[:, nest] = real_number(place, given)
-    elif len(nest) == 1 and not _is_list(given):
+    elif len(nest) == 1 and not is_list(given):
         _fill(place, nest[0], given, rows)
     else:
         for i, entry in enumerate(_entries(place, given, len(nest))):

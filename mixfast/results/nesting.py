@@ -25,11 +25,11 @@ def starting_values(
         if process._structure is structure or process._structure == structure:
             values[i] = values_for(process, observations)
         else:
-            values[i] = _embed(process, values_for(process, observations), layout_of(structure))
+            values[i] = embed(process, values_for(process, observations), layout_of(structure))
     return values
 
 
-def _embed(process: Process, values: NDArray[np.float64], layout: Layout) -> NDArray[np.float64]:
+def embed(process: Process, values: NDArray[np.float64], layout: Layout) -> NDArray[np.float64]:
     """The same law in the larger model: extra terms are 0, extra components are copies."""
     old, s = process._layout, layout.structure
     origin = _origins(old.structure, s)
@@ -71,6 +71,10 @@ def _embed(process: Process, values: NDArray[np.float64], layout: Layout) -> NDA
     columns += [lags + s.weight_exog.index(name) for name in old.structure.weight_exog]
     put(layout.weight_slopes[:, columns], odds - odds[:, -1:])
     return embedded
+
+
+def is_nested(small: Structure, large: Structure) -> bool:
+    return _origins(small, large) is not None
 
 
 def _origins(small: Structure, large: Structure) -> NDArray[np.int64] | None:

@@ -18,7 +18,7 @@ from mixfast.results.columns import listed, split_series
 from mixfast.results.observations import Observations
 from mixfast.results.panels import as_collection, split_panel, table_rows
 from mixfast.results.placing import Placement, place, place_after
-from mixfast.results.regressors import read_regressors
+from mixfast.results.regressors import check_independent, read_regressors
 
 _POSITIONS = Calendar()
 _MISSING = ("raise", "skip")
@@ -283,28 +283,5 @@ def check_fittable(observations: Observations, structure: Structure) -> None:
         )
     if len(observations.regressors):
         rows, count = observations.regressors[:, ~np.isnan(y)], len(observations.exog)
-        _check_independent("exog", observations.exog, rows[:count], structure.intercept)
-        _check_independent("weight_exog", observations.weight_exog, rows[count:], True)
-
-
-def _check_independent(
-    key: str, names: tuple[str, ...], rows: NDArray[np.float64], intercept: bool
-) -> None:
-    if not names or rows.shape[1] <= len(names):  # too few terms have an error of their own
-        return
-    for name, row in zip(names, rows, strict=True):
-        if row.min() == row.max() and (intercept or row[0] == 0):
-            why = ", and the model has its own intercept" if intercept else ""
-            raise ValueError(f"{key} column {name!r} is constant{why}: drop it")
-    rows = rows - rows.mean(axis=1, keepdims=True) if intercept else rows
-    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    triangle = np.asarray(np.linalg.qr(rows.T, mode="r"))
-    dependent = np.abs(np.diag(triangle)) < 1e-7
-    if dependent.any():
-        j = int(np.argmax(dependent))
-        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-        others = listed(
-            name for name, share in zip(names, shares, strict=False) if abs(share) > 1e-6
-        )
-        raise ValueError(f"{key} column {names[j]!r} is collinear with {others}: drop one of them")
+        check_independent("exog", observations.exog, rows[:count], structure.intercept)
+        check_independent("weight_exog", observations.weight_exog, rows[count:], True)

@@ -101,3 +101,26 @@ def _matching_rows(what: str, own: pd.Index, times: pd.Index) -> NDArray[np.intp
             f"{label_text(times[int(np.argmax(rows < 0))])}"
         )
     return rows
+
+
+def check_independent(
+    key: str, names: tuple[str, ...], rows: NDArray[np.float64], intercept: bool
+) -> None:
+    if not names or rows.shape[1] <= len(names):  # too few terms have an error of their own
+        return
+    for name, row in zip(names, rows, strict=True):
+        if row.min() == row.max() and (intercept or row[0] == 0):
+            why = ", and the model has its own intercept" if intercept else ""
+            raise ValueError(f"{key} column {name!r} is constant{why}: drop it")
+    rows = rows - rows.mean(axis=1, keepdims=True) if intercept else rows
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    triangle = np.asarray(np.linalg.qr(rows.T, mode="r"))
+    dependent = np.abs(np.diag(triangle)) < 1e-7
+    if dependent.any():
+        j = int(np.argmax(dependent))
+        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        others = listed(
+            name for name, share in zip(names, shares, strict=False) if abs(share) > 1e-6
+        )
+        raise ValueError(f"{key} column {names[j]!r} is collinear with {others}: drop one of them")

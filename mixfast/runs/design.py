@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixfast import _kernels
-from mixfast.checks import one_of, probability, seed_of, whole_number
+from mixfast.checks import is_list, level_of, one_of, seed_of, whole_number
 from mixfast.engine.layout import layout_of
 from mixfast.engine.problem import new_problem
 from mixfast.engine.recursion import default_burn
@@ -21,11 +21,10 @@ from mixfast.limits import MAX_BURN, MAX_CANDIDATES, MAX_REPLICATIONS, MAX_SAMPL
 from mixfast.models.base import Model
 from mixfast.models.notation import as_model
 from mixfast.results.fit import Fit
-from mixfast.results.nesting import _embed
-from mixfast.results.observe import _check_independent
+from mixfast.results.nesting import embed
 from mixfast.results.options import Options, read_options
 from mixfast.results.process import Process
-from mixfast.results.regressors import read_regressors
+from mixfast.results.regressors import check_independent, read_regressors
 
 Floats = NDArray[np.float64]
 Columns = dict[str, Floats]
@@ -131,17 +130,17 @@ def make_design(
         ]
     with at("exog"):
         rows = np.array([column[: min(sizes)] for column in exog.values()])
-        _check_independent("exog", tuple(exog), rows, any(s.intercept for s in structures))
+        check_independent("exog", tuple(exog), rows, any(s.intercept for s in structures))
     with at("weight_exog"):
         rows = np.array([column[: min(sizes)] for column in weight_exog.values()])
-        _check_independent("weight_exog", tuple(weight_exog), rows, True)
+        check_independent("weight_exog", tuple(weight_exog), rows, True)
     with at("seed"):
         seed = seed_of(seed)
     with at("starts"):
         if isinstance(starts, str):
             one_of("starts, unless it is a number,", starts, ("truth", "auto"))
     with at("fixed"):
-        if _is_list(fixed) and len(fixed) != len(models):
+        if is_list(fixed) and len(fixed) != len(models):
             raise ValueError(f"fixed has {len(fixed)} entries: give one, or one for each model")
     # A common presample makes the models' criteria count the same terms.
     shared = {"seed": seed, "presample": max(structure.presample for structure in structures)}
@@ -150,7 +149,7 @@ def make_design(
         inits = _start_at(target, structure, starts == "truth")
         given = {
             "starts": (len(inits) or "auto") if starts == "truth" else starts,
-            "fixed": fixed[i] if _is_list(fixed) else fixed,
+            "fixed": fixed[i] if is_list(fixed) else fixed,
             **{"method": method, "tol": tol, "max_iter": max_iter, "penalty": penalty},
         }
         for key, value in given.items():
@@ -167,7 +166,7 @@ def make_design(
     with at("reps"):
         reps = whole_number("reps", reps, 1, MAX_REPLICATIONS)
     with at("level"):
-        level = probability("level", level)
+        level = level_of(level)
     with at("burn"):
         if process and burn is None:
             burn = default_burn(process._structure, process._values)
@@ -179,10 +178,6 @@ def make_design(
     )
 
 
-def _is_list(given: Any) -> bool:
-    return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
-
-
 def _read_models(given: Any, known: Process | None) -> list[Model]:
     if given is None and known is None:
         raise ValueError(
@@ -190,7 +185,7 @@ def _read_models(given: Any, known: Process | None) -> list[Model]:
         )
     if given is None and known:
         given = known.model
-    listed = given if _is_list(given) else [given]
+    listed = given if is_list(given) else [given]
     whole_number("the number of models", len(listed), 1, MAX_CANDIDATES)
     models = [as_model(model) for model in listed]
     first = (known.model if known else models[0])._structure
@@ -212,13 +207,13 @@ def _read_models(given: Any, known: Process | None) -> list[Model]:
 def _read_sizes(given: Any, known: Process | None) -> dict[int, tuple[int, ...]]:
     series = len(known._values) if known else 1
     panel = bool(known and known._structure.panel)
-    listed = given if _is_list(given) else [given]
-    if panel and len(listed) == series and not any(map(_is_list, listed)):
+    listed = given if is_list(given) else [given]
+    if panel and len(listed) == series and not any(map(is_list, listed)):
         listed = [listed]  # one length per series, as in simulate
     whole_number("the number of sample sizes in n", len(listed), 1, MAX_SAMPLE_SIZES)
     sizes: dict[int, tuple[int, ...]] = {}
     for size in listed:
-        parts = size if panel and _is_list(size) else [size]
+        parts = size if panel and is_list(size) else [size]
         if len(parts) not in (1, series):
             raise ValueError(f"n has {len(parts)} lengths, but the panel has {series} series")
         lengths = tuple(whole_number("n", part, 1, 10**12) for part in parts)
@@ -258,7 +253,7 @@ def _start_at(target: Process | None, structure: Structure, wanted: bool) -> Flo
     alike = target and _comparable(structure, target._structure)
     if wanted and target and alike and structure.law == target._structure.law:
         with suppress(ValueError):
-            return _embed(target, target._values, layout)[None]
+            return embed(target, target._values, layout)[None]
     return np.empty((0, series, layout.size))
 
 
