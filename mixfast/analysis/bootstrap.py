@@ -14,7 +14,7 @@ from mixfast.analysis.refits import Refitter, map_replicates
 from mixfast.analysis.statistics import Array
 from mixfast.checks import fits_in_memory, level_of, seed_of, whole_number
 from mixfast.engine.problem import new_problem
-from mixfast.engine.settings import STATUS_NAMES
+from mixfast.engine.settings import DOUBTFUL_STATUSES, STATUS_NAMES
 from mixfast.limits import MAX_BOOTSTRAP
 from mixfast.results.fit import FitWarning
 
@@ -73,7 +73,7 @@ def _listed(failures: pd.Series) -> str:
 
 
 def require_sound(fit: Fit, purpose: str) -> None:
-    if fit.status in ("degenerate", "max_iter"):
+    if fit.status in DOUBTFUL_STATUSES:
         raise ValueError(
             f"{purpose} needs a sound maximum, but the fit of {fit.model!r} has the status "
             f"{fit.status}: see its notes"

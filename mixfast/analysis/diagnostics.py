@@ -16,6 +16,7 @@ from mixfast.analysis.stability import Cuts
 from mixfast.analysis.statistics import Array, Outcome
 from mixfast.checks import flag, level_of, seed_of, whole_number
 from mixfast.engine.recursion import recursion_table
+from mixfast.engine.settings import SOUND_STATUSES
 from mixfast.limits import MAX_BOOTSTRAP, MAX_ORDER
 from mixfast.results.residuals import normal_scores, randomised, residuals
 
@@ -156,7 +157,7 @@ def diagnose(
     data, s, cuts = fit._observations, fit.process._structure, Cuts(fit, break_at, holdout_at)
     scores = residuals(fit.process, data, "quantile", seed, fit._presample, fit._initial)
     outcomes = dict(zip(_FINDINGS, _residual_tests(fit, scores, lags), strict=False))
-    sound = fit.status in ("converged", "boundary")
+    sound = fit.status in SOUND_STATUSES
     ratios = np.full(2, np.nan)
     if sound:
         ratios = cuts.ratios(data.y[None], fit.process._values[None], np.array([fit.loglik]))[0]

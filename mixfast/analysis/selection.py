@@ -16,6 +16,7 @@ import pandas as pd
 from mixfast.analysis.candidates import as_models, default_candidates, one_component
 from mixfast.checks import one_of, seed_of
 from mixfast.engine.layout import layout_of
+from mixfast.engine.settings import SOUND_STATUSES
 from mixfast.engine.structure import Structure
 from mixfast.models.base import Model
 from mixfast.parallel import thread_map
@@ -29,7 +30,6 @@ from mixfast.results.options import read_options
 from mixfast.results.process import Process
 
 CRITERIA = ("aic", "bic", "icl", "mrc")
-SOUND = ("converged", "boundary")
 _FIT_OPTIONS = ("starts", "method", "tol", "max_iter", "penalty")
 _FALL = 1e-5
 # A model that trails by more than this after so many starts gets no more.
@@ -60,7 +60,7 @@ class Selection:
             )
 
     def _rank(self, fit: Fit) -> tuple[Any, ...]:
-        doubt = 0 if fit.status in SOUND else 1 + (fit.status == "degenerate")
+        doubt = 0 if fit.status in SOUND_STATUSES else 1 + (fit.status == "degenerate")
         return doubt, getattr(fit, self.criterion), fit.n_params
 
     @cached_property
@@ -80,7 +80,9 @@ class Selection:
         ]
         table = pd.DataFrame(rows)
         delta = table[self.criterion] - getattr(self.best, self.criterion)
-        table.insert(len(table.columns) - 2, "delta", delta.where(table["status"].isin(SOUND)))
+        table.insert(
+            len(table.columns) - 2, "delta", delta.where(table["status"].isin(SOUND_STATUSES))
+        )
         return table
 
     def plot(self, top: int = 20, *, ax: Any = None) -> Any:
@@ -91,7 +93,7 @@ class Selection:
 
     def _headline(self) -> str:
         counts = self.table["status"].value_counts()
-        left = [f"{counts[name]} {name}" for name in counts.index if name not in SOUND]
+        left = [f"{counts[name]} {name}" for name in counts.index if name not in SOUND_STATUSES]
         return (
             f"{self.criterion.upper()} chooses {self.best.model!r} among {len(self.table)} models "
             f"on {self.best.nobs:,} terms" + (f" (left out: {', '.join(left)})" if left else "")
@@ -188,7 +190,7 @@ def _fit_above(
         # Most of a search goes into the many small maxima of models that are far too large.
         glance = search(_GLANCE + len(inits), inits)
         bar = min(getattr(other, criterion) for other in earlier) + _OUT_OF_REACH
-        if glance.status not in SOUND or getattr(glance, criterion) < bar:
+        if glance.status not in SOUND_STATUSES or getattr(glance, criterion) < bar:
             glance = None
     fit = glance or search(read.settings.starts and read.settings.starts + len(inits), inits)
     if nested and fit.loglik < next(iter(nested.values())).loglik - _FALL:
@@ -220,7 +222,7 @@ def _fit_all(
         except (ValueError, MemoryError) as error:
             return str(error)
         finally:
-            done[i].set_result(fit if fit is not None and fit.status in SOUND else None)
+            done[i].set_result(fit if fit is not None and fit.status in SOUND_STATUSES else None)
 
     results = {}
     with progress_bar("models", len(models), progress) as advance:

@@ -13,6 +13,7 @@ import mixfast as mf
 from mixfast.cli import options
 from mixfast.cli.main import Exit
 from mixfast.cli.running import running_options
+from mixfast.engine.settings import SOUND_STATUSES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,7 +122,7 @@ def command(
         if backtest:
             tested = batch.backtest(horizon, levels, windows=backtest, **asked, **running)
             tables["backtest"], summary["backtest"] = tested.scores.reset_index(), tested.overall
-        doubtful = not status["status"].isin(["converged", "boundary"]).all()
+        doubtful = not status["status"].isin(SOUND_STATUSES).all()
         code = Exit.DOUBTFUL if strict and doubtful else Exit.DONE
         summary |= {"seconds": round(time.monotonic() - began, 3), "exit_code": int(code)}
         folder.publish(target, batch, tables, summary)

@@ -9,6 +9,7 @@ import click
 import mixfast as mf
 from mixfast.cli import options
 from mixfast.cli.main import Exit
+from mixfast.engine.settings import SOUND_STATUSES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,7 +85,7 @@ def command(
         output.emit(json_text(output.fit_record(fit) | output.forecast_record(forecast, levels)))
     elif forecast is not None:
         output.emit("\n" + output.forecast_text(forecast, levels))
-    if strict and fit.status not in ("converged", "boundary"):
+    if strict and fit.status not in SOUND_STATUSES:
         raise click.exceptions.Exit(Exit.DOUBTFUL)
 
 

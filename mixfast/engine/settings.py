@@ -5,6 +5,7 @@ from typing import NamedTuple
 CONVERGED, BOUNDARY, MAX_ITER, DEGENERATE, TOO_SHORT, NOT_FINITE, NO_MEMORY = range(7)
 # By code. The last three leave no estimate.
 STATUS_NAMES = ("converged", "boundary", "max_iter", "degenerate", "failed", "failed", "failed")
+SOUND_STATUSES, DOUBTFUL_STATUSES = STATUS_NAMES[:MAX_ITER], STATUS_NAMES[MAX_ITER:TOO_SHORT]
 
 AUTO_STARTS = 0
 MOST_AUTO_STARTS = 400

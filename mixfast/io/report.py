@@ -10,6 +10,7 @@ import numpy as np
 
 from mixfast import __version__
 from mixfast.checks import whole_number
+from mixfast.engine.settings import DOUBTFUL_STATUSES
 from mixfast.io import canvas, page
 from mixfast.io.equations import equations, in_words
 from mixfast.io.writing import PathLike, check_destination, write_text
@@ -126,7 +127,7 @@ class _Report:
             ("Log-likelihood", f"{fit.loglik:.2f} on {fit.nobs:,} terms"),
             ("Criteria", f"AIC {fit.aic:.2f}, BIC {fit.bic:.2f}, with {fit.n_params:,} parameters"),
         ]
-        doubtful = fit.status in ("max_iter", "degenerate")
+        doubtful = fit.status in DOUBTFUL_STATUSES
         notes = ["Do not rely on the numbers of this report."] * doubtful + fit.notes
         told = "".join(page.paragraph(note, "warning") for note in notes)
         return page.table((), facts, words=(0, 1)) + told

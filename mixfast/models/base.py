@@ -10,6 +10,7 @@ from typing import Any
 
 from mixfast.checks import is_list, whole_number
 from mixfast.engine.layout import layout_of
+from mixfast.engine.settings import DOUBTFUL_STATUSES
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_COMPONENTS, MAX_REGRESSORS
 from mixfast.parallel import worker_count
@@ -143,7 +144,7 @@ class Model:
         short = n_jobs is None and len(observations.y) < _LONG_SERIES
         threads = 1 if short else worker_count(n_jobs)
         fit = estimate(self, structure, observations, options, inits, threads)
-        if fit.status in ("max_iter", "degenerate"):
+        if fit.status in DOUBTFUL_STATUSES:
             warnings.warn(f"{self!r}: {doubt(fit)}", FitWarning, stacklevel=2)
         elif structure.logistic and separated(fit):
             warnings.warn(f"{self!r}: {SEPARATION}", FitWarning, stacklevel=2)

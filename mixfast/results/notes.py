@@ -10,6 +10,7 @@ import numpy as np
 from mixfast import _kernels
 from mixfast.engine.layout import present
 from mixfast.engine.problem import new_problem
+from mixfast.engine.settings import DOUBTFUL_STATUSES
 from mixfast.results.information import Flag
 from mixfast.results.likelihood import each_series
 
@@ -27,7 +28,7 @@ SEPARATION = (
 
 
 def notes_on(fit: Fit) -> list[str]:
-    notes = [doubt(fit)] if fit.status in ("max_iter", "degenerate") else []
+    notes = [doubt(fit)] if fit.status in DOUBTFUL_STATUSES else []
     flags = fit.process._labelled(fit._information.flags.astype(float), "flag")
     for flag, sentence in (
         (Flag.FIXED, "Fixed: {}."),

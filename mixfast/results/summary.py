@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from mixfast.engine.settings import BOUNDARY
@@ -30,6 +31,16 @@ class Summary(str):
         return self._html
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Rows as text, with the first column set to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], (w + 2 for w in widths[1:])))
+        for row in rows
+    )
+    return "\n".join(map(str.rstrip, lines))
+
+
 def summarise(fit: Fit, errors: str) -> Summary:
     heading, rows, notes = _heading(fit), _rows(fit, errors), fit.notes
     if errors == "sandwich":
@@ -37,13 +48,7 @@ def summarise(fit: Fit, errors: str) -> Summary:
     if fit.process._ids is not None and len(rows) > _MOST_PANEL_ROWS:
         notes.insert(0, f"{len(rows) - _MOST_PANEL_ROWS:,} more estimates are in `params`.")
         rows = rows[:_MOST_PANEL_ROWS]
-    widths = [max(map(len, column)) for column in zip(_HEADER, *rows, strict=True)]
-    table = [
-        row[0].ljust(widths[0])
-        + "".join(cell.rjust(width + 2) for cell, width in zip(row[1:], widths[1:], strict=True))
-        for row in (_HEADER, *rows)
-    ]
-    lines = [*heading, "", *map(str.rstrip, table)]
+    lines = [*heading, "", aligned([_HEADER, *rows])]
     lines += ["", *(textwrap.fill(note, 88) for note in notes)] if notes else []
     summary = Summary("\n".join(lines))
     body = "".join(_html_row("td", row) for row in rows)

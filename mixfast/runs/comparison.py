@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from mixfast.results.summary import aligned
 from mixfast.runs import tables
 from mixfast.runs.design_file import PrintedCell
 from mixfast.runs.study_result import Study
-from mixfast.runs.study_text import aligned, endings_line, heading, number
+from mixfast.runs.study_text import endings_line, heading, number
 
 _AGREEMENT = 3.0
 _SHOWN = ["figure", "ours", "printed", "agrees"]

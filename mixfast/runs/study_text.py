@@ -11,7 +11,7 @@ import pandas as pd
 from mixfast.engine.replication import EXPLODED
 from mixfast.engine.settings import BOUNDARY, DEGENERATE, STATUS_NAMES
 from mixfast.io.writing import escape_html, escape_latex
-from mixfast.results.summary import Summary
+from mixfast.results.summary import Summary, aligned
 from mixfast.runs import tables
 from mixfast.runs.cells import CRITERIA
 
@@ -78,15 +78,6 @@ def _rows(table: pd.DataFrame, columns: dict[str, str], digits: int = 4, mcse: b
         if mcse and any(errors):
             rows.append(["", *(error and f"({error})" for error in errors)])
     return rows
-
-
-def aligned(rows: Rows) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], (w + 2 for w in widths[1:])))
-        for row in rows
-    )
-    return "\n".join(map(str.rstrip, lines))
 
 
 def _prediction_line(cell: Cell) -> str:
