@@ -54,12 +54,12 @@ def _read_start(text: str, y: Any) -> Any:
     help="A level of value at risk. Repeat it for more (0.01 and 0.05).",
 )
 @click.option("--transform", metavar="STEPS", help="Such as log,diff; scores are on that scale.")
-@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
-@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.exog_option
+@options.weight_exog_option
 @options.missing_option
-@click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing.")
+@options.penalty_option
 @options.seed_option
-@click.option("--jobs", "-j", "n_jobs", type=int, metavar="N", help="Threads; by default all.")
+@options.jobs_option
 @options.json_option
 @click.option("--out", "-o", metavar="PATH", help="Write every forecast as CSV.")
 @options.table_options

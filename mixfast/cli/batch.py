@@ -37,8 +37,8 @@ if TYPE_CHECKING:
 @click.option("--warm-start", metavar="PATH", help="An earlier run's folder; it may be --out.")
 @click.option("--fresh-starts", type=int, metavar="N", help="Starts to make beside a warm one.")
 @click.option("--backtest", type=click.IntRange(1), metavar="N", help="Also score N past windows.")
-@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
-@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.exog_option
+@options.weight_exog_option
 @options.future_option
 @click.option("--criterion", type=click.Choice(["bic", "aic"]), default="bic", help="To choose by.")
 @click.option("--fallback/--no-fallback", default=True, help="Whether to use simpler models.")

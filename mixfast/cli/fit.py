@@ -12,8 +12,7 @@ from mixfast.cli.main import Exit
 from mixfast.engine.settings import SOUND_STATUSES
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from mixfast.cli.inputs import Data
     from mixfast.models.base import Model
 
 
@@ -23,9 +22,9 @@ if TYPE_CHECKING:
 @click.option(
     "--model", "-m", metavar="TEXT", help='Such as "MAR([1, 1])"; by default BIC chooses.'
 )
-@click.option("--transform", metavar="STEPS", help="Such as log, log10, diff or log,diff.")
-@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
-@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.transform_option
+@options.exog_option
+@options.weight_exog_option
 @options.missing_option
 @options.search_options
 @options.seed_option
@@ -70,7 +69,7 @@ def command(
         check_destination(path, source=file)
     panel = chosen is not None and chosen._structure.panel is not None
     data = inputs.read_data(file, column, exog, weight_exog, panel, reading)
-    fit = _fit(chosen, data.y, data.regressors, transform, fitting)
+    fit = _fit(chosen, data, transform, fitting)
     if save:
         fit.save(save)  # first, so that a later error loses no work
     if not as_json:
@@ -89,27 +88,16 @@ def command(
         raise click.exceptions.Exit(Exit.DOUBTFUL)
 
 
-def _fit(
-    model: Model | None,
-    y: Any,
-    regressors: dict[str, pd.DataFrame],
-    steps: str | None,
-    fitting: dict[str, Any],
-) -> mf.Fit:
+def _fit(model: Model | None, data: Data, steps: str | None, fitting: dict[str, Any]) -> mf.Fit:
     if steps is None:
-        return _fit_or_choose(model, y, None, regressors | fitting)
-    from mixfast.analysis.transformed_fit import TransformedFit, transform_panel
+        return _fit_or_choose(model, data.y, None, data.regressors | fitting)
+    from mixfast.analysis.transformed_fit import TransformedFit
+    from mixfast.cli.inputs import transformed
 
-    if model is not None and model._structure.counts:
-        raise ValueError("--transform does not suit a count model, which needs the counts as such")
-    if model is not None and model._structure.panel:
-        each = transform_panel(y, steps, fitting["missing"])
-        y, transforms = {key: one.series for key, one in each.items()}, list(each.values())
-    else:
-        transforms = [mf.transform(y, steps, missing=fitting["missing"])]
-        y = transforms[0].series
-        regressors = {key: table.reindex(y.index) for key, table in regressors.items()}
-    return TransformedFit(_fit_or_choose(model, y, mf.MAR, regressors | fitting), transforms)
+    data, transforms = transformed(data, steps, model and type(model), fitting["missing"])
+    family = None if transforms[0].steps == "none" else mf.MAR
+    fit = _fit_or_choose(model, data.y, family, data.regressors | fitting)
+    return TransformedFit(fit, transforms)
 
 
 def _fit_or_choose(model: Model | None, y: Any, family: Any, arguments: dict[str, Any]) -> mf.Fit:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import click
 import pandas as pd
 
+import mixfast as mf
 from mixfast.io.tables import Table, value_span, warn_of_blanks
 from mixfast.results.columns import listed
 
@@ -41,6 +43,27 @@ def read_data(
     seen, later = rows.iloc[span], rows.iloc[span.stop :]
     warn_of_blanks(name, span.start + (0 if exog or weight_exog else len(later)))
     return Data(seen[name], _as_keywords(seen, exog, weight_exog), later)
+
+
+def transformed(
+    data: Data, steps: str, family: Any, missing: str
+) -> tuple[Data, list[mf.Transformed]]:
+    """The data after `--transform`, and for each series what undoes it."""
+    from mixfast.analysis.transformed_fit import transform_panel
+
+    if family is mf.MINGARCH:
+        raise ValueError("--transform does not suit a count model, which needs the counts as such")
+    if family is mf.PanelMAR:
+        each = transform_panel(data.y, steps, missing)
+        return data._replace(y={key: one.series for key, one in each.items()}), [*each.values()]
+    done: mf.Transformed
+    if steps == "auto":
+        done = mf.prepare(data.y, missing=missing)
+        click.echo(f"{done!r}\n", err=True)
+    else:
+        done = mf.transform(data.y, steps, missing=missing)
+    regressors = {key: table.reindex(done.series.index) for key, table in data.regressors.items()}
+    return Data(done.series, regressors, data.later), [done]
 
 
 def _columns(table: Table, given: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Reversible
 from typing import Any
 
 import click
@@ -26,6 +26,11 @@ _READING = {
 }
 
 
+def stacked(options: Reversible[Any], command: Callable[..., Any]) -> Callable[..., Any]:
+    """`command` under these options, which its help lists in this order."""
+    return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
 def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the table reader's flags. They reach `command` as one dict, `reading`.
 
@@ -37,10 +42,7 @@ def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
         reading = {name: options.pop(name) for name in _READING}
         return command(*args, reading=reading, **options)
 
-    decorated: Callable[..., Any] = gathered
-    for option in reversed(_READING.values()):
-        decorated = option(decorated)
-    return decorated
+    return stacked(_READING.values(), gathered)
 
 
 column_option = click.option(
@@ -57,6 +59,21 @@ seed_option = click.option(
 )
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+exog_option = click.option(
+    "--exog", metavar="NAME", multiple=True, help="A column that enters the means."
+)
+weight_exog_option = click.option(
+    "--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights."
+)
+penalty_option = click.option(
+    "--penalty", type=float, default=0.0, help="Keep the variances from collapsing."
+)
+jobs_option = click.option(
+    "--jobs", "--n-jobs", "-j", "n_jobs", type=int, metavar="N", help="Threads; by default all."
+)
+transform_option = click.option(
+    "--transform", metavar="STEPS", help="Such as log10 or log,diff; auto lets tests choose."
 )
 future_option = click.option(
     "--future", metavar="FILE", help="A table with the regressors of the steps to come."
@@ -99,7 +116,7 @@ _SEARCH = (
     click.option(
         "--fixed", metavar="LABEL=VALUE", multiple=True, callback=_read_fixed, help="Hold it."
     ),
-    click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing."),
+    penalty_option,
     click.option(
         "--method", type=click.Choice(["auto", "em"]), default="auto", help="em: plain EM."
     ),
@@ -109,4 +126,4 @@ _SEARCH = (
 
 def search_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags that stand for `starts`, `fixed`, `penalty`, `method` and `max_iter`."""
-    return functools.reduce(lambda inner, option: option(inner), reversed(_SEARCH), command)
+    return stacked(_SEARCH, command)

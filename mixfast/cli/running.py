@@ -10,11 +10,11 @@ from typing import Any
 
 import click
 
+from mixfast.cli.options import jobs_option, stacked
+
 _CONNECT_SECONDS = 10
 _RUNNING = (
-    click.option(
-        "--jobs", "--n-jobs", "-j", "n_jobs", type=int, metavar="N", help="Threads; by default all."
-    ),
+    jobs_option,
     click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
     click.option(
         "--checkpoint", metavar="PATH", help="Keep finished work here, and resume from it."
@@ -38,10 +38,7 @@ def running_options(command: Callable[..., Any]) -> Callable[..., Any]:
                     click.echo("Run the same command again to resume.", err=True)
                 raise
 
-    decorated: Callable[..., Any] = gathered
-    for option in reversed(_RUNNING):
-        decorated = option(decorated)
-    return decorated
+    return stacked(_RUNNING, gathered)
 
 
 def _client(scheduler: str) -> Any:

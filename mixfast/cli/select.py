@@ -54,13 +54,13 @@ def _grid_options(command: Any) -> Any:
 @_grid_options
 @click.option("--mixed", is_flag=True, help="Let the orders differ between components.")
 @click.option("--criterion", type=click.Choice(["aic", "bic", "icl", "mrc"]), default="bic")
-@click.option("--transform", metavar="STEPS", help="Such as log,diff; auto lets tests choose.")
-@click.option("--exog", metavar="NAME", multiple=True, help="A column that enters the means.")
-@click.option("--weight-exog", metavar="NAME", multiple=True, help="One that enters the weights.")
+@options.transform_option
+@options.exog_option
+@options.weight_exog_option
 @options.missing_option
-@click.option("--penalty", type=float, default=0.0, help="Keep the variances from collapsing.")
+@options.penalty_option
 @options.seed_option
-@click.option("--jobs", "-j", "n_jobs", type=int, metavar="N", help="Threads; by default all.")
+@options.jobs_option
 @click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="Rows to show (10).")
 @click.option("--diagnose", is_flag=True, help="Test the chosen fit.")
 @options.json_option
@@ -89,7 +89,7 @@ def command(
     The candidates are each --model and the grid that the other flags span. With neither, the
     data decide between counts and a continuous series, and a grid that suits them.
     """
-    from mixfast.analysis.transformed_fit import TransformedFit, transform_panel
+    from mixfast.analysis.transformed_fit import TransformedFit
     from mixfast.cli import inputs, output
     from mixfast.io import writing
 
@@ -100,24 +100,12 @@ def command(
     if spans or mixed or (family and models):
         models += mf.grid(family, mixed=mixed, **spans)
     kind = type(models[0]) if models else family and getattr(mf, family)
-    y, regressors, _ = inputs.read_data(
-        file, column, exog, weight_exog, kind is mf.PanelMAR, reading
-    )
+    data = inputs.read_data(file, column, exog, weight_exog, kind is mf.PanelMAR, reading)
     transforms: list[mf.Transformed] = []
-    if transform is not None and kind is mf.MINGARCH:
-        raise ValueError("--transform does not suit a count model, which needs the counts as such")
-    if transform is not None and kind is mf.PanelMAR:
-        each = transform_panel(y, transform, choosing["missing"])
-        y, transforms = {key: one.series for key, one in each.items()}, list(each.values())
-    elif transform == "auto":
-        transforms = [mf.prepare(y, missing=choosing["missing"])]
-        click.echo(f"{transforms[0]!r}\n", err=True)
-    elif transform is not None:
-        transforms = [mf.transform(y, transform, missing=choosing["missing"])]
-    if transforms and kind is not mf.PanelMAR:
-        y, kind = transforms[0].series, kind if transforms[0].steps == "none" else mf.MAR
-        regressors = {key: table.reindex(y.index) for key, table in regressors.items()}
-    selection = mf.select(y, models or kind, **regressors, **choosing)
+    if transform is not None:
+        data, transforms = inputs.transformed(data, transform, kind, choosing["missing"])
+        kind = kind or (None if transforms[0].steps == "none" else mf.MAR)
+    selection = mf.select(data.y, models or kind, **data.regressors, **choosing)
     fit = TransformedFit(selection.best, transforms) if transforms else selection.best
     if save:
         fit.save(save)

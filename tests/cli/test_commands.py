@@ -171,3 +171,10 @@ def test_help_and_version_load_no_numerical_library(pytestconfig):
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, capture_output=True, text=True, cwd=pytestconfig.rootpath)
     assert done.returncode == 0 and done.stdout.startswith(f"mixfast {mf.__version__}\n")
+
+
+def test_fit_lets_the_tests_choose_the_transform():
+    found = record("fit", "lynx.csv", "-m", "MAR(2)", "--transform", "auto")
+    prepared = mf.prepare(LYNX)
+    assert found["transform"] == prepared.steps
+    assert found["loglik"] == pytest.approx(mf.MAR(2).fit(prepared.series).loglik)
