@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mixfast.analysis import scores
-from mixfast.analysis.refits import Integers
-from mixfast.analysis.statistics import Array
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import one_of, whole_number
 from mixfast.engine.forecasting import BELOW, CDF, CRPS, LOG_DENSITY, MEAN, QUANTILES
 from mixfast.engine.settings import BOUNDARY, STATUS_NAMES
@@ -35,7 +34,7 @@ class Origins(NamedTuple):
 
 
 class Track(NamedTuple):
-    found: Array  # (origins, h, columns of engine/forecasting.py)
+    found: Floats  # (origins, h, columns of engine/forecasting.py)
     status: Integers  # of each refit
 
 
@@ -51,7 +50,7 @@ class Backtest:
         origins: Origins,
         tracks: dict[str, Track],
         baseline: str,
-        levels: Array,
+        levels: Floats,
         seed: int,
     ) -> None:
         self._data, self._origins, self._tracks = data, origins, tracks
@@ -68,7 +67,7 @@ class Backtest:
                 "after the start are missing, or no window has a fit"
             )
 
-    def _losses(self, name: str) -> dict[str, Array]:
+    def _losses(self, name: str) -> dict[str, Floats]:
         """Each forecast's scores, (origins, h)."""
         found, actual = self._tracks[name].found, self._actual
         lower, upper = found[..., _LOWER], found[..., _UPPER]
@@ -115,7 +114,7 @@ class Backtest:
         tables = {name: pd.DataFrame(self._means(name, 0), steps) for name in self._tracks}
         return pd.concat(tables, names=["model"])
 
-    def _pit(self, name: str) -> Array:
+    def _pit(self, name: str) -> Floats:
         """For a count, a uniform point of its own jump in the distribution function."""
         found = self._tracks[name].found
         share = np.random.default_rng(self._seed).random(self._actual.shape)

@@ -12,10 +12,10 @@ import numpy as np
 
 from mixfast.analysis.backtest_results import NAIVE, Backtest, Origins, Track
 from mixfast.analysis.candidates import as_models, one_component
-from mixfast.analysis.refits import Integers, Refitter, leads, locate, timeline
+from mixfast.analysis.refits import Refitter, leads, locate, timeline
 from mixfast.analysis.selection import as_seen_by, check_fit_options, observe_for_all
-from mixfast.analysis.statistics import Array
 from mixfast.analysis.transforms import run_steps
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import fits_in_memory, level_of, probability, seed_of, whole_number
 from mixfast.engine.forecasting import BATCH_PATHS, QUANTILES
 from mixfast.engine.layout import layout_of
@@ -91,7 +91,7 @@ class _Run:
     counts: bool
     schedule: Schedule
     h: int
-    levels: Array
+    levels: Floats
     options: dict[str, Any]
     advance: Callable[[int], None]
     stopped: threading.Event

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mixfast import _kernels
 from mixfast.analysis.refits import Refitter, map_replicates
-from mixfast.analysis.statistics import Array
+from mixfast.arrays import Floats
 from mixfast.checks import fits_in_memory, level_of, seed_of, whole_number
 from mixfast.engine.problem import new_problem
 from mixfast.engine.settings import DOUBTFUL_STATUSES, STATUS_NAMES
@@ -80,7 +80,7 @@ def require_sound(fit: Fit, purpose: str) -> None:
         )
 
 
-def _match_labels(fit: Fit, errors: Array, y: Array, values: Array) -> None:
+def _match_labels(fit: Fit, errors: Floats, y: Floats, values: Floats) -> None:
     """Give each replicate's components the labels under which they draw the same terms."""
     s, data, true = fit.process._structure, fit._observations, fit.process._values.copy()
     if not fit.process._layout.exchangeable:
@@ -106,7 +106,7 @@ def bootstrap(
     fits_in_memory(f"{reps:,} replicates", 32 * reps * true.size, "lower reps")
     errors = fit._information.errors(False)
 
-    def refit(y: Array, _first: int) -> tuple[Array, Any]:
+    def refit(y: Floats, _first: int) -> tuple[Floats, Any]:
         found = Refitter.of(fit).fit_rows(y, true)
         sound = found.sound.astype(bool)
         values = found.values[sound]

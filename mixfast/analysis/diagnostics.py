@@ -13,7 +13,8 @@ from mixfast import _kernels
 from mixfast.analysis import statistics
 from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates
 from mixfast.analysis.stability import Cuts
-from mixfast.analysis.statistics import Array, Outcome
+from mixfast.analysis.statistics import Outcome
+from mixfast.arrays import Floats
 from mixfast.checks import flag, level_of, seed_of, whole_number
 from mixfast.engine.recursion import recursion_table
 from mixfast.engine.settings import SOUND_STATUSES
@@ -70,7 +71,7 @@ class Diagnostics:
         return f"<p>{html.escape(self._headline)}</p>{table}"
 
 
-def _residual_tests(fit: Fit, scores: Array, lags: int) -> list[Outcome]:
+def _residual_tests(fit: Fit, scores: Floats, lags: int) -> list[Outcome]:
     # Gaps between a panel's series keep the lags of one out of the next.
     joints = np.repeat(fit._observations.offsets[1:-1], lags)
     x = np.insert(scores, joints, np.nan, axis=-1)
@@ -83,11 +84,11 @@ def _residual_tests(fit: Fit, scores: Array, lags: int) -> list[Outcome]:
     ]
 
 
-def replicate_scores(fit: Fit, y: Array, values: Array, initial: Array, seed: int) -> Array:
+def replicate_scores(fit: Fit, y: Floats, values: Floats, initial: Floats, seed: int) -> Floats:
     """The quantile residuals of each row of y under its own values."""
     s, data = fit.process._structure, fit._observations
 
-    def tails(points: Array) -> Array:
+    def tails(points: Floats) -> Floats:
         out = np.empty((2, *y.shape))
         _kernels.replicate_tails(
             recursion_table(s), values, y, data.offsets, data.regressors, data.first_season,
@@ -98,7 +99,7 @@ def replicate_scores(fit: Fit, y: Array, values: Array, initial: Array, seed: in
     return normal_scores(randomised(tails(y), tails(y - 1), seed) if s.counts else tails(y))
 
 
-def _replicate_statistics(fit: Fit, cuts: Cuts | None, lags: int, y: Array, seed: int) -> Array:
+def _replicate_statistics(fit: Fit, cuts: Cuts | None, lags: int, y: Floats, seed: int) -> Floats:
     """A row of all the statistics for each replicate that has a sound fit."""
     found = Refitter.of(fit).fit_rows(y, fit.process._values)
     sound = np.flatnonzero(found.sound)
@@ -169,7 +170,7 @@ def diagnose(
     table = pd.DataFrame(outcomes.values(), list(outcomes), dtype=float).rename_axis("test")
     table["textbook_p"], table["reps"] = table["p_value"], 0
 
-    def replicate(y: Array, first: int) -> Array:
+    def replicate(y: Floats, first: int) -> Floats:
         wanted = None if np.isnan(ratios).all() else cuts
         return _replicate_statistics(fit, wanted, lags, y, seed + 1 + first)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mixfast.analysis.statistics import Array
+from mixfast.arrays import Floats
 from mixfast.checks import whole_number
 from mixfast.limits import MAX_PERIOD, MAX_TRANSFORM_STEPS
 
@@ -45,14 +45,14 @@ class Step:
         by_name = {"diff": (1,), "sdiff": (self.period,), "airline": (1, self.period)}
         return by_name.get(self.name, ())
 
-    def _averages(self) -> Array:
+    def _averages(self) -> Floats:
         return _polynomial(self.lags, self.coefficients)
 
-    def _line(self, count: int) -> Array:
+    def _line(self, count: int) -> Floats:
         level, slope = self.coefficients
         return level + slope * np.arange(self.seen, self.seen + count, dtype=float)
 
-    def estimated(self, x: Array) -> Step:
+    def estimated(self, x: Floats) -> Step:
         """This step with its coefficients, if it has any, fitted to x by least squares."""
         if self.name == "trend":
             time = np.flatnonzero(~np.isnan(x))
@@ -65,14 +65,14 @@ class Step:
             changes = _differenced(x, self.lags)
             changes = changes / (changes.std() or 1.0)
 
-            def shocks(thetas: Array) -> Array:
+            def shocks(thetas: Floats) -> Floats:
                 return _solved(_polynomial(self.lags, thetas), changes, ())
 
             found = least_squares(shocks, [-0.1, -0.1], bounds=(-_INVERTIBLE, _INVERTIBLE))
             return replace(self, coefficients=tuple(found.x.tolist()))
         return self
 
-    def forward(self, x: Array) -> tuple[Array, Step]:
+    def forward(self, x: Floats) -> tuple[Floats, Step]:
         """Transform the next values. Also gives the step as it stands after them."""
         if self.name in LOGS:
             return LOGS[self.name][0](x), self
@@ -87,7 +87,7 @@ class Step:
             after = replace(after, outputs=tuple(outputs.tolist()))
         return z, after
 
-    def backward(self, z: Array) -> Array:
+    def backward(self, z: Floats) -> Floats:
         """The next values of x, given those of z along the last axis."""
         if self.name in LOGS:
             return np.asarray(LOGS[self.name][1](z))
@@ -102,7 +102,7 @@ class Step:
         return z
 
 
-def _polynomial(lags: Sequence[int], coefficients: Any) -> Array:
+def _polynomial(lags: Sequence[int], coefficients: Any) -> Floats:
     """The product of (1 + c·L^lag), from the constant up."""
     product = np.ones(1)
     for lag, coefficient in zip(lags, coefficients, strict=True):
@@ -110,13 +110,15 @@ def _polynomial(lags: Sequence[int], coefficients: Any) -> Array:
     return product
 
 
-def _differenced(x: Array, lags: Sequence[int], coefficients: Sequence[float] = (-1, -1)) -> Array:
+def _differenced(
+    x: Floats, lags: Sequence[int], coefficients: Sequence[float] = (-1, -1)
+) -> Floats:
     for lag, coefficient in zip(lags, coefficients, strict=False):
         x = x[..., lag:] + coefficient * x[..., :-lag]
     return x
 
 
-def _summed(changes: Array, last: Array) -> Array:
+def _summed(changes: Floats, last: Floats) -> Floats:
     """Undo one difference whose lag is the length of `last`."""
     *rows, count = changes.shape
     padded = np.pad(changes, [(0, 0)] * len(rows) + [(0, -count % len(last))])
@@ -124,7 +126,7 @@ def _summed(changes: Array, last: Array) -> Array:
     return np.asarray((last + cycles.cumsum(axis=-2)).reshape(*rows, -1)[..., :count])
 
 
-def _solved(polynomial: Array, x: Array, past: Sequence[float]) -> Array:
+def _solved(polynomial: Floats, x: Floats, past: Sequence[float]) -> Floats:
     """The z with polynomial(L) z = x, after `past` or else after zeros."""
     from scipy.signal import lfilter, lfiltic
 

@@ -11,7 +11,8 @@ from mixfast.analysis.bootstrap import require_sound
 from mixfast.analysis.candidates import one_fewer
 from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates, sound_loglik
 from mixfast.analysis.selection import as_seen_by, check_fit_options
-from mixfast.analysis.statistics import Array, chi_squared
+from mixfast.analysis.statistics import chi_squared
+from mixfast.arrays import Floats
 from mixfast.checks import seed_of, whole_number
 from mixfast.engine.layout import present
 from mixfast.limits import MAX_STARTS
@@ -45,7 +46,7 @@ class RatioTest:
     df: int
     p_value: float
     method: str
-    replicates: Array = field(default_factory=lambda: np.empty(0), compare=False)
+    replicates: Floats = field(default_factory=lambda: np.empty(0), compare=False)
     failures: int = 0
 
     def __repr__(self) -> str:
@@ -115,7 +116,7 @@ def _bootstrap(
     large, data = alternative.process._structure, alternative._observations
     guide = starting_values(null, large, data)[0]
 
-    def ratios(y: Array, _first: int = 0) -> Array:
+    def ratios(y: Floats, _first: int = 0) -> Floats:
         lone = null.process._structure.components == 1
         small = Refitter.of(null).fit_rows(y, null.process._values, 1 if lone else starts)
         gain = sound_loglik(Refitter.of(alternative).fit_rows(y, guide, starts)) - small.loglik

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixfast import _kernels
-from mixfast.analysis.polynomials import Basis, Floats, basis_of, monomial_count
+from mixfast.analysis.polynomials import Basis, basis_of, monomial_count
+from mixfast.arrays import Floats
 from mixfast.engine.layout import gather
 from mixfast.limits import MAX_MOMENT_CELLS, MAX_MONOMIALS
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from mixfast.analysis.moment_maps import MomentMaps
-from mixfast.analysis.polynomials import Floats
 from mixfast.analysis.stationarity import simulate_at_rest
+from mixfast.arrays import Floats
 from mixfast.checks import fits_in_memory, one_of, seed_of, whole_number
 from mixfast.limits import MAX_ACF_LAGS
 

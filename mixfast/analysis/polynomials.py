@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from mixfast.arrays import Floats
 
 
 def monomial_count(degrees: tuple[int, ...], top: int) -> int:

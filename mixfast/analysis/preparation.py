@@ -9,8 +9,8 @@ import pandas as pd
 
 from mixfast.analysis import statistics, unit_roots
 from mixfast.analysis.candidates import plainly_counts
-from mixfast.analysis.statistics import Array
 from mixfast.analysis.transforms import ANY_SERIES, Transformed, run_steps
+from mixfast.arrays import Floats
 from mixfast.checks import whole_number
 from mixfast.limits import MAX_PERIOD
 from mixfast.results.observations import Observations
@@ -49,7 +49,7 @@ class _Evidence:
         self.steps: list[str] = []
         self.rows: list[tuple[str, str, float, float, str]] = []
 
-    def values(self, *more: str) -> Array:
+    def values(self, *more: str) -> Floats:
         return run_steps(self.data, [*self.steps, *more])[0]
 
     def note(self, test: str, statistic: float, p_value: float, verdict: str) -> None:

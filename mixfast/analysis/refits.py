@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mixfast import _kernels
-from mixfast.analysis.statistics import Array, lagged
+from mixfast.analysis.statistics import lagged
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import whole_number
 from mixfast.engine.layout import layout_of
 from mixfast.engine.problem import new_problem
@@ -29,7 +30,6 @@ from mixfast.results.options import Options
 if TYPE_CHECKING:
     from mixfast.results.fit import Fit
 
-Integers = NDArray[np.int64]
 Result = TypeVar("Result")
 
 RESCUE_STARTS = 12  # for a replicate whose climb from the estimate ends unsound
@@ -59,7 +59,7 @@ class Refitter:
             status, loglik, terms, initial, np.full((count, *self.shape), np.nan), sound
         )
 
-    def run(self, y: Array, jobs: Jobs, first: int, last: int, out: Estimates) -> None:
+    def run(self, y: Floats, jobs: Jobs, first: int, last: int, out: Estimates) -> None:
         handle, data = self.problem.handle, self.data
         if self.structure.panel:
             fit_panel_windows(handle, y, self.settings, jobs, first, last, out)
@@ -69,7 +69,7 @@ class Refitter:
         if (out.status[first:last] == NO_MEMORY).any():
             raise MemoryError(f"there is no memory to fit a series of {y.shape[1]:,} values")
 
-    def fit_rows(self, y: Array, inits: Any, starts: int = 1, bounds: Any = None) -> Estimates:
+    def fit_rows(self, y: Floats, inits: Any, starts: int = 1, bounds: Any = None) -> Estimates:
         """Fit each row of y, or the same (series, 2) window of each. `inits` may be NaN."""
         count, offsets = len(y), self.data.offsets
         bounds = np.column_stack([offsets[:-1], offsets[1:]]) if bounds is None else bounds
@@ -86,7 +86,7 @@ class Refitter:
         return out
 
 
-def sound_loglik(estimates: Estimates) -> Array:
+def sound_loglik(estimates: Estimates) -> Floats:
     return np.where(estimates.sound, estimates.loglik, np.nan)
 
 
@@ -100,7 +100,7 @@ def has_term(data: Observations, presample: int) -> NDArray[np.bool_]:
 
 def map_replicates(
     fit: Fit,
-    function: Callable[[Array, int], Result],
+    function: Callable[[Floats, int], Result],
     reps: int,
     seed: int,
     n_jobs: int | None,
@@ -134,7 +134,7 @@ def map_replicates(
     return results
 
 
-def bootstrap_p_value(statistic: float, replicates: Array) -> float:
+def bootstrap_p_value(statistic: float, replicates: Floats) -> float:
     """The share of replicates at least as large, counting the data as one; NaN are left out."""
     usable = replicates[~np.isnan(replicates)]
     if np.isnan(statistic) or not len(usable):

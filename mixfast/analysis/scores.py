@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import special
 
-from mixfast.analysis.statistics import Array, Outcome, chi_squared
+from mixfast.analysis.statistics import Outcome, chi_squared
+from mixfast.arrays import Floats
 
 _UNKNOWN = Outcome(np.nan, np.nan)
 
 
-def pinball(actual: Array, quantile: Array, level: Array) -> Array:
+def pinball(actual: Floats, quantile: Floats, level: Floats) -> Floats:
     return np.asarray((actual - quantile) * (level - (actual < quantile)))
 
 
@@ -18,7 +19,7 @@ def _bernoulli(hits: float, total: float, rate: float | None = None) -> float:
     return float(special.xlogy(hits, rate) + special.xlog1py(total - hits, -rate))
 
 
-def kupiec(hits: Array, rate: float) -> Outcome:
+def kupiec(hits: Floats, rate: float) -> Outcome:
     """Whether a value at risk is breached (1, else 0) as often as its `rate` promises."""
     total, count = np.sum(~np.isnan(hits)), np.nansum(hits)
     if not total:
@@ -26,7 +27,7 @@ def kupiec(hits: Array, rate: float) -> Outcome:
     return chi_squared(2 * (_bernoulli(count, total) - _bernoulli(count, total, rate)), 1)
 
 
-def independence(hits: Array) -> Outcome:
+def independence(hits: Floats) -> Outcome:
     """Whether a breach makes the next one more or less likely (Christoffersen 1998)."""
     before, after = hits[:-1], hits[1:]
     following = [after[(before == state) & ~np.isnan(after)] for state in (0, 1)]
@@ -37,12 +38,12 @@ def independence(hits: Array) -> Outcome:
     return chi_squared(2 * (apart - _bernoulli(sum(counts), sum(totals))), 1)
 
 
-def christoffersen(hits: Array, rate: float) -> Outcome:
+def christoffersen(hits: Floats, rate: float) -> Outcome:
     """Conditional coverage: the right rate and independence together."""
     return chi_squared(kupiec(hits, rate).statistic + independence(hits).statistic, 2)
 
 
-def diebold_mariano(difference: Array, h: int = 1) -> Outcome:
+def diebold_mariano(difference: Floats, h: int = 1) -> Outcome:
     """Whether a difference of h-step losses has mean 0, two-sided.
 
     With the small-sample factor and the t law of Harvey, Leybourne and Newbold (1997).

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixfast.arrays import Integers
 from mixfast.checks import fits_in_memory, real_number, whole_number
 from mixfast.limits import MAX_HORIZON, MAX_REGRESSORS
-from mixfast.results.calendar import Grid, Integers
+from mixfast.results.calendar import Grid
 from mixfast.results.columns import index_times
 from mixfast.results.placing import place
 

@@ -8,16 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from mixfast.analysis.refits import (
-    Integers,
-    Refitter,
-    has_term,
-    leads,
-    locate,
-    sound_loglik,
-    timeline,
-)
-from mixfast.analysis.statistics import Array, Outcome, chi_squared
+from mixfast.analysis.refits import Refitter, has_term, leads, locate, sound_loglik, timeline
+from mixfast.analysis.statistics import Outcome, chi_squared
+from mixfast.arrays import Floats, Integers
 from mixfast.results.process import Process
 from mixfast.results.residuals import residuals
 
@@ -50,7 +43,7 @@ class Cuts:
         firsts = np.searchsorted(terms, data.offsets)
         return terms[firsts[:-1] + (share * np.diff(firsts)).astype(int)]
 
-    def ratios(self, y: Array, values: Array, loglik: Array) -> Array:
+    def ratios(self, y: Floats, values: Floats, loglik: Floats) -> Floats:
         """Both statistics for each row, given its whole fit. NaN where a part has no sound fit."""
         refitter = Refitter.of(self.fit)
         first, second, early = (

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixfast import _kernels
 from mixfast.analysis.moment_maps import UNIT, MomentMaps
-from mixfast.analysis.polynomials import Floats
+from mixfast.arrays import Floats
 from mixfast.checks import seed_of
 from mixfast.engine.recursion import recursion_table
 from mixfast.results.simulation import ExplosionError

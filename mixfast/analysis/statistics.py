@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import special
 
-Array = NDArray[np.float64]
+from mixfast.arrays import Floats, Integers
+
 BIMODAL = 5 / 9  # the bimodality index of a uniform law
 
 
@@ -26,12 +27,12 @@ def chi_squared(statistic: Any, df: int) -> Outcome:
     return Outcome(statistic, special.chdtrc(df, np.maximum(statistic, 0)))
 
 
-def observed(x: Array) -> NDArray[np.bool_]:
+def observed(x: Floats) -> NDArray[np.bool_]:
     """The positions that hold a value in every row."""
     return np.asarray(~np.isnan(x).reshape(-1, x.shape[-1]).any(axis=0))
 
 
-def lagged(x: Array, lags: int) -> Array:
+def lagged(x: Floats, lags: int) -> Floats:
     """Rows (x[t], x[t-1], ..., x[t-lags]), one for each t from `lags` on."""
     if x.shape[-1] <= lags:
         return np.empty((*x.shape[:-1], 0, lags + 1))
@@ -43,7 +44,7 @@ def _ratio(top: Any, bottom: Any) -> Any:
     return top / np.where(bottom > 0, bottom, np.nan)
 
 
-def acf(x: Array, lags: int) -> Array:
+def acf(x: Floats, lags: int) -> Floats:
     """The autocorrelations at lags 1 to `lags`."""
     seen = observed(x)
     centred = np.where(seen, x - x[..., seen].mean(axis=-1, keepdims=True), 0.0)
@@ -54,7 +55,7 @@ def acf(x: Array, lags: int) -> Array:
     return np.asarray(_ratio(np.stack(sums[1:], axis=-1), np.asarray(sums[0])[..., None]))
 
 
-def ljung_box(x: Array, lags: int, fitted: int = 0) -> Outcome:
+def ljung_box(x: Floats, lags: int, fitted: int = 0) -> Outcome:
     """Serial correlation up to `lags`, with `fitted` degrees of freedom taken by a model."""
     seen = observed(x)
     n = int(seen.sum())
@@ -63,11 +64,11 @@ def ljung_box(x: Array, lags: int, fitted: int = 0) -> Outcome:
     return chi_squared(statistic, max(int(np.count_nonzero(pairs)) - fitted, 1))
 
 
-def mcleod_li(x: Array, lags: int) -> Outcome:
+def mcleod_li(x: Floats, lags: int) -> Outcome:
     return ljung_box(x**2, lags)
 
 
-def arch_lm(x: Array, lags: int) -> Outcome:
+def arch_lm(x: Floats, lags: int) -> Outcome:
     """Engle's T·R² of the squares on their own lags."""
     complete = lagged(observed(x), lags).all(axis=-1)  # type: ignore[arg-type]
     if complete.sum() <= lags + 1:
@@ -80,7 +81,7 @@ def arch_lm(x: Array, lags: int) -> Outcome:
     return chi_squared(complete.sum() * _ratio(explained, gram[..., 0, 0]), lags)
 
 
-def _design(y: Array, order: int) -> tuple[Array, Array, NDArray[np.int64]]:
+def _design(y: Floats, order: int) -> tuple[Floats, Floats, Integers]:
     """An autoregression's complete rows: regressors with a constant, targets, and their places."""
     rows = lagged((y - np.nanmean(y)) / (np.nanstd(y) or 1.0), order)
     complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
@@ -88,18 +89,18 @@ def _design(y: Array, order: int) -> tuple[Array, Array, NDArray[np.int64]]:
     return regressors, rows[complete, 0], complete + order
 
 
-def _residuals(regressors: Array, target: Array, places: NDArray[np.int64], n: int) -> Array:
+def _residuals(regressors: Floats, target: Floats, places: Integers, n: int) -> Floats:
     residuals = np.full(n, np.nan)
     residuals[places] = target - regressors @ np.linalg.lstsq(regressors, target, rcond=None)[0]
     return residuals
 
 
-def ar_residuals(y: Array, order: int) -> Array:
+def ar_residuals(y: Floats, order: int) -> Floats:
     """Least-squares residuals of one series on its lags, in standard deviations of the series."""
     return _residuals(*_design(y, order), len(y))
 
 
-def recursive_residuals(regressors: Array, target: Array) -> Array:
+def recursive_residuals(regressors: Floats, target: Floats) -> Floats:
     """Each row's standardised error of prediction from the rows before; NaN until there is one."""
     width = regressors.shape[1]
     grams = np.cumsum(regressors[:, :, None] * regressors[:, None, :], axis=0)[width - 1 : -1]
@@ -110,7 +111,7 @@ def recursive_residuals(regressors: Array, target: Array) -> Array:
     return np.r_[np.full(width, np.nan), errors / np.sqrt(1 + np.sum(pulled * ahead, axis=1))]
 
 
-def lumsdaine_ng(y: Array, order: int, lags: int) -> Outcome:
+def lumsdaine_ng(y: Floats, order: int, lags: int) -> Outcome:
     """ARCH-LM after the last recursive residual and its square have joined the mean.
 
     They take up a wrong mean, which plain ARCH-LM mistakes for ARCH (Lumsdaine and Ng 1999).
@@ -126,7 +127,7 @@ def lumsdaine_ng(y: Array, order: int, lags: int) -> Outcome:
     return arch_lm(_residuals(wider, target[kept], places[kept], len(y)), lags)
 
 
-def _shape(x: Array) -> tuple[int, Any, Any]:
+def _shape(x: Floats) -> tuple[int, Any, Any]:
     """The count, the skewness and the excess kurtosis."""
     values = x[..., observed(x)]
     centred = values - values.mean(axis=-1, keepdims=True)
@@ -136,12 +137,12 @@ def _shape(x: Array) -> tuple[int, Any, Any]:
     return values.shape[-1], skewness, _ratio((squares * squares).mean(axis=-1), variance**2) - 3
 
 
-def jarque_bera(x: Array) -> Outcome:
+def jarque_bera(x: Floats) -> Outcome:
     n, skewness, kurtosis = _shape(x)
     return chi_squared(n / 6 * (skewness**2 + kurtosis**2 / 4), 2)
 
 
-def pit_uniformity(pit: Array) -> Outcome:
+def pit_uniformity(pit: Floats) -> Outcome:
     """Kolmogorov's distance from the uniform law, with Stephens's small-sample factor."""
     ordered = np.sort(pit[..., observed(pit)], axis=-1)
     n = ordered.shape[-1]
@@ -149,7 +150,7 @@ def pit_uniformity(pit: Array) -> Outcome:
     return Outcome(distance, special.kolmogorov(distance * (n**0.5 + 0.12 + 0.11 / n**0.5)))
 
 
-def bimodality_index(x: Array) -> Any:
+def bimodality_index(x: Floats) -> Any:
     """Above 5/9 suggests two modes. Skewness and kurtosis are corrected for the sample's size."""
     n, skewness, kurtosis = _shape(x)
     scale = (n - 1) / ((n - 2) * (n - 3))

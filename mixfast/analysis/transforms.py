@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mixfast.analysis.filters import LOGS, Step, parse_steps
-from mixfast.analysis.statistics import Array
+from mixfast.arrays import Floats
 from mixfast.checks import real_number, whole_number
 from mixfast.engine.structure import Structure
 from mixfast.results.calendar import Calendar
@@ -33,7 +33,7 @@ class Transformed:
 
     def __init__(
         self,
-        z: Array,
+        z: Floats,
         steps: Sequence[Step],
         calendar: Calendar,
         end: int,
@@ -112,17 +112,17 @@ class Transformed:
         inverted._past = self._past
         return inverted
 
-    def _undone(self, paths: Array) -> Array:
+    def _undone(self, paths: Floats) -> Floats:
         with np.errstate(over="ignore"):
             for step in reversed(self._steps):
                 paths = step.backward(paths)
         return paths
 
-    def _capped(self, paths: Array) -> Array:
+    def _capped(self, paths: Floats) -> Floats:
         """One wild path among thousands must not cost a forecast its quantiles."""
         return np.clip(self._undone(paths), -_LARGEST, _LARGEST)
 
-    def _backward(self, paths: Array) -> Array:
+    def _backward(self, paths: Floats) -> Floats:
         paths = self._undone(paths)
         if np.isinf(paths).any():
             raise ValueError(f"undoing {self.steps!r} overflows: these paths are too large")
@@ -201,7 +201,7 @@ def _read_step(state: dict[str, Any]) -> Step:
     return dataclasses.replace(step, **fields)
 
 
-def _check_input(x: Array, steps: Sequence[Step], place: int, data: Observations) -> None:
+def _check_input(x: Floats, steps: Sequence[Step], place: int, data: Observations) -> None:
     """Refuse values that the step at `place` cannot take. x ends where the data end."""
     step = steps[place]
     if step.name in LOGS:
@@ -223,7 +223,7 @@ def _check_input(x: Array, steps: Sequence[Step], place: int, data: Observations
 
 def run_steps(
     data: Observations, steps: str | Sequence[str], known: int | None = None
-) -> tuple[Array, list[Step]]:
+) -> tuple[Floats, list[Step]]:
     """The transformed values and the steps after them, estimated on the first `known` values."""
     period = data.calendars[0].natural_period()
     parsed = parse_steps(steps, period if period > 1 else None)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mixfast.analysis.statistics import Array, Outcome, lagged
+from mixfast.analysis.statistics import Outcome, lagged
+from mixfast.arrays import Floats
 
 # MacKinnon (1994), without and with a trend: the range of the approximation, the point where
 # its two polynomials meet, and their coefficients from the constant up.
@@ -22,19 +23,19 @@ _MACKINNON = {
 
 
 class _Regression(NamedTuple):
-    slopes: Array
-    t_values: Array
+    slopes: Floats
+    t_values: Floats
     aic: float
 
 
-def _complete(*columns: Array) -> Array:
+def _complete(*columns: Floats) -> Floats:
     """The rows without a gap, of columns that all end at the same time."""
     length = min(len(column) for column in columns)
     table = np.column_stack([column[len(column) - length :] for column in columns])
     return np.asarray(table[~np.isnan(table).any(axis=1)])
 
 
-def _regress(table: Array) -> _Regression:
+def _regress(table: Floats) -> _Regression:
     """The first column on the others. The t-values are NaN if the fit is singular or exact."""
     target, regressors = table[:, 0], table[:, 1:]
     n, width = regressors.shape
@@ -53,7 +54,7 @@ def _regress(table: Array) -> _Regression:
     return _Regression(slopes, slopes / errors, n * np.log(squares) + 2 * width)
 
 
-def trend_t_value(y: Array) -> float:
+def trend_t_value(y: Floats) -> float:
     """The t-value of a linear trend, shrunk for the first autocorrelation of its residuals."""
     time = np.arange(len(y), dtype=float)
     line = _regress(_complete(y - np.nanmean(y), time, np.ones(len(y))))
@@ -62,12 +63,12 @@ def trend_t_value(y: Array) -> float:
     return float(line.t_values[0] * np.sqrt((1 - rho) / (1 + rho)))
 
 
-def dickey_fuller(y: Array, *, trend: bool = True, lags: int | None = None) -> Outcome:
+def dickey_fuller(y: Floats, *, trend: bool = True, lags: int | None = None) -> Outcome:
     """The augmented test of a unit root; AIC chooses the lags unless they are given."""
     n, level, change = len(y), y - np.nanmean(y), np.diff(y)
     fixed = [np.ones(n), np.arange(n, dtype=float)][: 1 + trend]
 
-    def table(lags: int) -> Array:
+    def table(lags: int) -> Floats:
         return _complete(change, level[:-1], *fixed, lagged(change, lags)[:, 1:])
 
     if lags is None:
@@ -100,7 +101,7 @@ class Ocsb(NamedTuple):
         return self.seasonal > self.critical
 
 
-def ocsb(y: Array, period: int, lags: int | None = None) -> Ocsb:
+def ocsb(y: Floats, period: int, lags: int | None = None) -> Ocsb:
     """The regression of Osborn, Chui, Smith and Birchenhall (1988); AIC chooses the lags."""
     regular, seasonal = np.diff(y), y[period:] - y[:-period]
     both = np.diff(seasonal)

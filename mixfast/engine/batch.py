@@ -1,17 +1,14 @@
 """The compiled loops over a batch's series, which lie end to end in `y`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine import calls as k
-from mixfast.engine.calls import Floats
 from mixfast.engine.fitting import fit_series
 from mixfast.engine.forecasting import MEAN, forecast_series, forecast_work
 from mixfast.engine.jit import entry
 from mixfast.engine.search import LOG_COLUMNS
 from mixfast.engine.settings import BOUNDARY, Settings
-
-Integers = NDArray[np.int64]
 
 # The columns of `outcomes`.
 STATUS, LOGLIK, ITERATIONS, TERMS, INITIAL, WARM, OUTCOME_COLUMNS = range(7)

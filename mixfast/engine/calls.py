@@ -6,13 +6,8 @@ the internal parameters, and the sums of a pass there. kernels/*.pxi describe ea
 
 # mypy: disable-error-code="empty-body"
 
-import numpy as np
-from numpy.typing import NDArray
-
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.jit import kernel
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 OBJECTIVE, LOGLIK, THETA = range(3)
 VALUE, SUMS, HESSIAN = range(3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mixfast.arrays import Floats
 from mixfast.engine import calls as k
-from mixfast.engine.calls import Floats
 from mixfast.engine.jit import inner
 from mixfast.engine.settings import CONVERGED, DEGENERATE, MAX_ITER, Settings
 

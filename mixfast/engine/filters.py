@@ -4,7 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from mixfast.engine.layout import ABSENT, Indices, Layout
+from mixfast.arrays import Integers
+from mixfast.engine.layout import ABSENT, Layout
 from mixfast.engine.tape import ONES, UNIT, Column, Tape, Term
 
 
@@ -96,7 +97,7 @@ class Filters:
             return [ONES]
         return [self.data(Source.SEASON, season) for season in range(self.structure.period)]
 
-    def _seasonal(self, by_season: Indices, column: Column, lag: int = 0) -> dict[int, Column]:
+    def _seasonal(self, by_season: Integers, column: Column, lag: int = 0) -> dict[int, Column]:
         """`column` times the parameter of the season `lag` terms back."""
         positions = by_season.tolist()
         if positions[0] == ABSENT:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mixfast.arrays import Floats
 from mixfast.engine import calls as k
-from mixfast.engine.calls import Floats
 from mixfast.engine.climb import BEST, POINTS, SPARE
 from mixfast.engine.jit import entry
 from mixfast.engine.search import LOG_COLUMNS, search

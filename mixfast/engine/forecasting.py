@@ -4,8 +4,8 @@
 """
 
 # mypy: disable-error-code="empty-body"
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.jit import kernel
-from mixfast.engine.simulation import Floats, Table
 
 # The columns of `out`; a column per level follows from QUANTILES on.
 MEAN, VARIANCE, LOG_DENSITY, BELOW, CDF, CRPS, QUANTILES = range(7)
@@ -14,13 +14,13 @@ BATCH_PATHS = 1024
 
 
 @kernel
-def forecast_work(table: Table, paths: int) -> int:
+def forecast_work(table: Integers, paths: int) -> int:
     """The number of doubles that `forecast_series` needs as `work`."""
 
 
 @kernel
 def forecast_series(
-    table: Table,
+    table: Integers,
     values: Floats,
     y: Floats,
     regressors: Floats,

@@ -11,10 +11,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_PARAMETERS
 
-Indices = NDArray[np.int64]
 ABSENT = -1
 
 
@@ -113,7 +113,7 @@ class Layout:
             groups.setdefault((s.ar[k], s.arch[k], s.feedback[k]), []).append(k)
         return tuple(tuple(group) for group in groups.values() if len(group) > 1)
 
-    def of_component(self, k: int) -> Indices:
+    def of_component(self, k: int) -> Integers:
         """Component k's own positions; exchangeable components list theirs in the same order."""
         return np.array([i for i, p in enumerate(self.parameters) if p.component == k], np.int64)
 
@@ -124,12 +124,12 @@ class Layout:
         own = [parameter for parameter, shared in pairs if not shared]
         return labels + [_label(parameter, str(name)) for name in ids or () for parameter in own]
 
-    def flatten(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def flatten(self, values: Floats) -> Floats:
         """Turn (..., series, size) into one entry per label: shared ones, then series by series."""
         own = values[..., ~self.shared].reshape(*values.shape[:-2], -1)
         return np.concatenate([values[..., 0, self.shared], own], axis=-1)
 
-    def unflatten(self, flat: NDArray[np.float64]) -> NDArray[np.float64]:
+    def unflatten(self, flat: Floats) -> Floats:
         """The (series, size) matrix of one vector in label order."""
         common = int(self.shared.sum())
         if common == self.size:
@@ -146,18 +146,18 @@ def layout_of(structure: Structure) -> Layout:
     return Layout(structure)
 
 
-def present(*tables: Indices) -> Indices:
+def present(*tables: Integers) -> Integers:
     """The positions that the tables hold, in order."""
     positions = np.concatenate([np.ravel(table) for table in tables])
     return positions[positions != ABSENT]
 
 
-def gather(values: NDArray[np.float64], table: Indices) -> NDArray[np.float64]:
+def gather(values: Floats, table: Integers) -> Floats:
     """The values at a table's positions along the last axis, with 0 for absent ones."""
     return np.where(table == ABSENT, 0.0, values[..., table])
 
 
-def _table(*shape: int) -> Indices:
+def _table(*shape: int) -> Integers:
     return np.full(shape, ABSENT, dtype=np.int64)
 
 

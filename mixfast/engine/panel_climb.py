@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine import calls as k
-from mixfast.engine.calls import Floats, Integers
 from mixfast.engine.climb import CURRENT, newton
 from mixfast.engine.jit import inner
 from mixfast.engine.search import judge_end

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine import calls as k
-from mixfast.engine.calls import Floats, Integers
 from mixfast.engine.climb import BEST, CURRENT, POINTS
 from mixfast.engine.jit import entry, inner
 from mixfast.engine.panel_climb import (

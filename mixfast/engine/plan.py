@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mixfast import _kernels
+from mixfast.arrays import Integers
 from mixfast.engine.filters import Filters
-from mixfast.engine.layout import ABSENT, Indices, layout_of
+from mixfast.engine.layout import ABSENT, layout_of
 from mixfast.engine.likelihood import write_likelihood
 from mixfast.engine.roles import describe_components, describe_parameters, internal_order
 from mixfast.engine.structure import Structure
@@ -92,7 +93,7 @@ def _encode(tape: Tape) -> dict[str, Any]:
     }
 
 
-def _scatter(tape: Tape, local_places: Indices, size: int, s: Structure) -> dict[str, Any]:
+def _scatter(tape: Tape, local_places: Integers, size: int, s: Structure) -> dict[str, Any]:
     """Where in a point each sum goes, phase by phase, and the layout of a point."""
     first = np.arange(size)
     for places in local_places:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.engine.plan import plan_for
 from mixfast.engine.structure import Structure
 
@@ -36,7 +36,7 @@ def new_problem(
     return _kernels.Problem(plan, fixed, restrictions.penalty, threads)
 
 
-def initial_level(structure: Structure, y: NDArray[np.float64], presample: int = 0) -> float:
+def initial_level(structure: Structure, y: Floats, presample: int = 0) -> float:
     """The variance or the intensity from which a recursion over `y` starts."""
     if not any(structure.feedback):
         return float(np.nanmean(y)) if structure.counts else 0.0

@@ -5,8 +5,8 @@ from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.layout import gather, layout_of
 from mixfast.engine.structure import Structure
 
@@ -27,7 +27,7 @@ _FORGOTTEN = 1e-4
 
 
 @lru_cache(maxsize=1024)
-def recursion_table(structure: Structure) -> NDArray[np.int64]:
+def recursion_table(structure: Structure) -> Integers:
     """`Orders` of kernels/recursion.h, then each coefficient's position. Do not write to it."""
     s, at = structure, layout_of(structure)
     tables = (at.weight, at.weight_slopes, at.const, at.ar, at.exog, at.sigma2, at.arch)
@@ -42,7 +42,7 @@ def recursion_table(structure: Structure) -> NDArray[np.int64]:
     return np.concatenate([np.array(head, np.int64), positions])
 
 
-def default_burn(structure: Structure, values: NDArray[np.float64]) -> int:
+def default_burn(structure: Structure, values: Floats) -> int:
     """Steps after which a simulation of these (series, size) values has forgotten its start."""
     if len(values) > 1:
         return _burn(structure, values)
@@ -54,7 +54,7 @@ def _remembered_burn(structure: Structure, values: bytes) -> int:
     return _burn(structure, np.frombuffer(values)[None])
 
 
-def _burn(s: Structure, values: NDArray[np.float64]) -> int:
+def _burn(s: Structure, values: Floats) -> int:
     at, lags = layout_of(s), max(*s.ar, *s.arch, *s.feedback, 1)
     if s.logistic:
         return max(_UNKNOWN_BURN, 10 * lags)
@@ -74,7 +74,7 @@ def _burn(s: Structure, values: NDArray[np.float64]) -> int:
     return min(_SHORTEST_BURN * math.ceil(steps / _SHORTEST_BURN), _LONGEST_BURN)
 
 
-def _largest_roots(slopes: NDArray[np.float64]) -> NDArray[np.float64]:
+def _largest_roots(slopes: Floats) -> Floats:
     """The rate at which each autoregression on the last axis forgets."""
     lags = slopes.shape[-1]
     if lags == 1:

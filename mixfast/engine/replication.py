@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.fitting import fit_series
 from mixfast.engine.jit import entry, inner
 from mixfast.engine.panel_fitting import fit_panel
@@ -20,16 +21,13 @@ from mixfast.engine.settings import DEGENERATE, MOST_AUTO_STARTS, NO_MEMORY, NOT
 from mixfast.engine.simulation import simulate_series, simulation_work
 from mixfast.engine.structure import Structure
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-
 EXPLODED = NO_MEMORY + 1  # a status beside those of engine/settings.py
 _BLOCK_VALUES = 1 << 16  # so that a block stays in the second-level cache
 
 
 class Samples(NamedTuple):
     y: Floats  # (rows, values), a panel's series end to end; a row that exploded starts with NaN
-    offsets: Indices
+    offsets: Integers
     following: Floats  # (rows, series): the value after each series, or NaN
 
 
@@ -38,7 +36,7 @@ class Refits(NamedTuple):
 
     status: NDArray[np.int8]
     loglik: Floats
-    iterations: Indices
+    iterations: Integers
     values: Floats  # (rows, series, size)
     errors: Floats  # the same, or empty
 
@@ -113,10 +111,10 @@ def _own(array: Floats) -> Floats:
 
 @entry
 def _simulate(
-    table: Indices,
+    table: Integers,
     values: Floats,
     regressors: Floats,
-    offsets: Indices,
+    offsets: Integers,
     extra: int,
     seed: int,
     first: int,
@@ -178,7 +176,7 @@ def _refit(
 def _refit_panels(
     problem: int,
     y: Floats,
-    offsets: Indices,
+    offsets: Integers,
     inits: Floats,
     settings: Settings,
     series: Floats,

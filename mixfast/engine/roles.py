@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mixfast.arrays import Integers
 from mixfast.engine.filters import Filters
 from mixfast.engine.laws import Chart
-from mixfast.engine.layout import ABSENT, Indices, Layout, present
+from mixfast.engine.layout import ABSENT, Layout, present
 
 # Bounds in internal units, where the data have standard deviation 1 and counts have mean 1.
 _VARIANCE_FLOOR = 1e-18
@@ -29,7 +30,7 @@ class Role(IntEnum):
     LOG_ODDS = 7
 
 
-def internal_order(layout: Layout) -> Indices:
+def internal_order(layout: Layout) -> Integers:
     """Layout positions season by season, then what all seasons or all series share.
 
     That keeps the information matrix a band with a border, which factors in linear time.
@@ -39,7 +40,7 @@ def internal_order(layout: Layout) -> Indices:
     return np.lexsort((np.array(seasons), layout.shared))
 
 
-def describe_parameters(filters: Filters, place: Indices) -> dict[str, Any]:
+def describe_parameters(filters: Filters, place: Integers) -> dict[str, Any]:
     """Tables by internal position. `place` maps layout positions to those, and ABSENT to itself."""
     layout, s = filters.layout, filters.structure
     size = layout.size
@@ -48,7 +49,7 @@ def describe_parameters(filters: Filters, place: Indices) -> dict[str, Any]:
     lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
     start_range = np.zeros((size, 2))
 
-    def at(*tables: Indices) -> Indices:
+    def at(*tables: Integers) -> Integers:
         return place[present(*tables)]
 
     for table, kind in (
@@ -114,7 +115,7 @@ def describe_parameters(filters: Filters, place: Indices) -> dict[str, Any]:
     }
 
 
-def describe_components(layout: Layout, place: Indices, fixed: tuple[int, ...]) -> dict[str, Any]:
+def describe_components(layout: Layout, place: Integers, fixed: tuple[int, ...]) -> dict[str, Any]:
     """Tables by component, and by season where they depend on it."""
     s = layout.structure
     exog = np.broadcast_to(layout.exog[:, None], (s.components, s.period, len(s.exog)))

@@ -5,13 +5,9 @@ A stream is named by (seed, task, part): a task is a replication, say, and a par
 """
 
 # mypy: disable-error-code="empty-body"
-import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.jit import kernel
-
-Floats = NDArray[np.float64]
-Table = NDArray[np.int64]
 
 
 @kernel
@@ -25,13 +21,13 @@ def random_normals(seed: int, task: int, part: int, out: Floats, count: int) -> 
 
 
 @kernel
-def simulation_work(table: Table) -> int:
+def simulation_work(table: Integers) -> int:
     """The number of doubles that `simulate_series` needs as `work`."""
 
 
 @kernel
 def simulate_series(
-    table: Table,
+    table: Integers,
     values: Floats,
     regressors: Floats,
     seed: int,

@@ -6,9 +6,8 @@ Rows are added one at a time and in order, so no sum depends on how they were cu
 import numpy as np
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.engine.jit import entry, inner
-
-Floats = NDArray[np.float64]
 
 # The last axis of a tally: a count, a mean, and summed powers of the distance from it.
 COUNT, MEAN, M2, M3, M4 = range(5)

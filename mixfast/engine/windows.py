@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine import calls as k
-from mixfast.engine.calls import Floats, Integers
 from mixfast.engine.fitting import fit_series
 from mixfast.engine.forecasting import QUANTILES, forecast_series, forecast_work
 from mixfast.engine.jit import entry, inner

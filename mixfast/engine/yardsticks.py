@@ -9,10 +9,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, special, stats
 
-Floats = NDArray[np.float64]
+from mixfast.arrays import Floats
+
 Parameters = tuple[Floats, Floats, Floats, Floats]
 
 LOG_2PI = math.log(2 * math.pi)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.io.dates import looks_like_date
 
 BLANK, NUMBER, DATE, TEXT = "blank", "number", "date", "text"
@@ -90,7 +91,7 @@ def kind(cell: Any) -> str:
     return DATE if looks_like_date(cell) else TEXT
 
 
-def _readings(cells: Sequence[Any], decimal: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def _readings(cells: Sequence[Any], decimal: str) -> tuple[Floats, NDArray[np.bool_]]:
     values = [number(cell, decimal) for cell in cells]
     return np.array(values, np.float64), np.array([value is None for value in values], bool)
 
@@ -117,7 +118,7 @@ def read_numbers(
     separator: str | None,
     mark_elsewhere: Callable[[], str | None],
     where: Callable[[int], str],
-) -> NDArray[np.float64]:
+) -> Floats:
     """A column's distinct cells as numbers, all with one decimal mark."""
     mark = decimal or proven_mark(cells)
     values, unread = _readings(cells, mark or ".")
@@ -137,7 +138,7 @@ def read_numbers(
 
 def _likely_mark(
     cells: Sequence[Any],
-    readings: dict[str, NDArray[np.float64]],
+    readings: dict[str, Floats],
     doubtful: NDArray[np.bool_],
     separator: str | None,
     where: Callable[[int], str],

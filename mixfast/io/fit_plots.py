@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mixfast.arrays import Floats
 from mixfast.checks import one_of
 from mixfast.engine.recursion import recursion_table
 from mixfast.io import canvas
-from mixfast.io.canvas import BLUE, GREY, PALE, Floats
+from mixfast.io.canvas import BLUE, GREY, PALE
 from mixfast.io.forecast_plots import is_lattice, support
 from mixfast.io.residual_plots import plot_residuals
 from mixfast.results.calendar import label_text

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mixfast.arrays import Floats
 from mixfast.checks import level_of, one_of, whole_number
 from mixfast.io import canvas
-from mixfast.io.canvas import BLUE, GREY, Floats
+from mixfast.io.canvas import BLUE, GREY
 from mixfast.results.distributions import Distributions, Mixtures
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast.analysis.transformed_fit import TransformedFit
 from mixfast.analysis.transforms import Transformed
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import one_of, real_number, whole_number
 from mixfast.engine.layout import layout_of
 from mixfast.engine.settings import AUTO_STARTS, STATUS_NAMES
@@ -119,7 +119,7 @@ def _names(saved: Any) -> tuple[str, ...]:
     return tuple(saved)
 
 
-def _floats(what: str, saved: Any, blank: float = np.nan) -> NDArray[np.float64]:
+def _floats(what: str, saved: Any, blank: float = np.nan) -> Floats:
     if not isinstance(saved, list) or not {float, int, type(None)} >= set(map(type, saved)):
         raise TypeError(f"{what} is no list of numbers")
     values = np.array(saved, np.float64)
@@ -148,7 +148,7 @@ def _options_from_json(saved: dict[str, Any], structure: Structure) -> Options:
     return read_options(structure, **saved)
 
 
-def _panel_to_json(series: NDArray[np.float64]) -> dict[str, Any]:
+def _panel_to_json(series: Floats) -> dict[str, Any]:
     status = [STATUS_NAMES[int(code)] for code in series[:, 0]]
     return {"status": status, "floors": plain(series[:, 1:])}
 
@@ -178,7 +178,7 @@ def _outcome_from_json(saved: dict[str, Any], structure: Structure, data: Observ
     )
 
 
-def _data_to_json(data: Observations, fitted: NDArray[np.int64]) -> dict[str, Any]:
+def _data_to_json(data: Observations, fitted: Integers) -> dict[str, Any]:
     calendars = {calendar: k for k, calendar in enumerate(dict.fromkeys(data.calendars))}
     parts = np.split(np.where(np.isnan(data.y), None, data.y), data.offsets[1:-1])  # type: ignore[call-overload]
     series = [

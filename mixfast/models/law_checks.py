@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast._kernels import CompiledLaw
-
-Floats = NDArray[np.float64]
+from mixfast.arrays import Floats
 
 _BULK = 5.0  # the density must be positive this far out; further on, it may underflow
 _STEP = 2.0**-11

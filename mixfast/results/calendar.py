@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mixfast.arrays import Integers
 from mixfast.checks import one_of, whole_number
-
-Integers = NDArray[np.int64]
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 RULES = ("count", "elapsed", "clock", "business", "month")

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from mixfast.arrays import Floats
 
 TIME_NAMES = ("ds", "date", "datetime", "timestamp", "time", "period", "month", "year")
 _YEARS = range(1000, 2500)
@@ -33,7 +34,7 @@ def from_polars(data: Any) -> Any:
     return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
 
 
-def as_numbers(data: Any, what: str = "the series") -> NDArray[np.float64]:
+def as_numbers(data: Any, what: str = "the series") -> Floats:
     """A new one-dimensional float array, with NaN for whatever marks a missing value."""
     if isinstance(data, pd.Series | pd.Index):
         data = data.array if not isinstance(data.dtype, np.dtype) else data.values
@@ -187,7 +188,7 @@ def listed(names: Any, most: int = 8) -> str:
     return ", ".join(f"{name!r:.40}" for name in names[:most]) + more
 
 
-def split_series(data: Any) -> tuple[NDArray[np.float64], pd.Index | None, Hashable | None]:
+def split_series(data: Any) -> tuple[Floats, pd.Index | None, Hashable | None]:
     """One series as its values, its times if it has any, and its name."""
     if not isinstance(data, pd.Series):
         data = from_polars(data)

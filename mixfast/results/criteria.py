@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.layout import present
 from mixfast.engine.problem import Restrictions
 from mixfast.results.residuals import one_step
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mixfast.results.process import Process
 
 
-def _copies(process: Process, restrictions: Restrictions) -> NDArray[np.int64]:
+def _copies(process: Process, restrictions: Restrictions) -> Integers:
     """How many estimates each position of the layout stands for."""
     copies = np.where(process._layout.shared, 1, len(process._values))
     copies[[position for position, _ in restrictions.fixed]] = 0
@@ -28,7 +28,7 @@ def free_parameters(process: Process, restrictions: Restrictions) -> int:
     return int(copies.sum() - copies[present(process._layout.weight)].max(initial=0))
 
 
-def entropy(tau: NDArray[np.float64]) -> float:
+def entropy(tau: Floats) -> float:
     positive = tau[tau > 0]
     return float(-(positive * np.log(positive)).sum())
 

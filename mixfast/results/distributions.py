@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats, Integers
 
-Floats = NDArray[np.float64]
 _BUMPS = 1024
 
 
@@ -18,10 +17,10 @@ _BUMPS = 1024
 class Mixtures:
     """Mixtures of a process's own laws, as kernels/forecast.pxi stores them."""
 
-    table: NDArray[np.int64]
+    table: Integers
     values: Floats
     terms: Floats
-    bounds: NDArray[np.int64]
+    bounds: Integers
 
     def evaluate(self, what: str, points: Floats) -> Floats:
         """A row of "cdf", "pdf", "quantile", "area below" or "area above" for each distribution.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.engine.fitting import NO_ERRORS, NO_TRACE, fit_series
 from mixfast.engine.layout import Layout, layout_of
 from mixfast.engine.panel_fitting import fit_panel
@@ -35,7 +35,7 @@ def estimate(
     structure: Structure,
     observations: Observations,
     options: Options,
-    inits: NDArray[np.float64],
+    inits: Floats,
     threads: int = 1,
 ) -> Fit:
     """Fit, with no warning. `inits` is (starts, series, size), as `starting_values` gives it."""
@@ -74,7 +74,7 @@ def estimate(
 
 
 def _sort_panel_components(
-    layout: Layout, options: Options, values: NDArray[np.float64], series: NDArray[np.float64]
+    layout: Layout, options: Options, values: Floats, series: Floats
 ) -> None:
     """List the series' own components by falling weight, in place. The shared one stays last."""
     for group in map(np.array, () if options.restrictions.fixed else layout.exchangeable):

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.checks import level_of, one_of
 from mixfast.engine.problem import initial_level
 from mixfast.engine.settings import STATUS_NAMES
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     from mixfast.analysis.bootstrap import Bootstrap
     from mixfast.analysis.diagnostics import Diagnostics
     from mixfast.models.base import Model
-
-Floats = NDArray[np.float64]
 
 
 class FitWarning(RuntimeWarning):

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.checks import fits_in_memory, level_of, one_of, probability, seed_of, whole_number
 from mixfast.results import regions
-from mixfast.results.distributions import Distributions, Floats, Samples
+from mixfast.results.distributions import Distributions, Samples
 from mixfast.results.observations import Observations
 
 # (number of paths, seed or None for the forecast's own) -> (paths, rows of the forecast)

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import fits_in_memory, one_of, seed_of, whole_number
 from mixfast.engine.laws import INNOVATIONS
 from mixfast.engine.recursion import METHODS, ROUTES, ForecastStatus, recursion_table
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_EXACT_TERMS, MAX_HORIZON
-from mixfast.results.distributions import Floats, Mixtures
+from mixfast.results.distributions import Mixtures
 from mixfast.results.forecast import Forecast, Steps
 from mixfast.results.future import future_regressors
 from mixfast.results.observe import observe
@@ -37,7 +37,7 @@ _EXPLODED = "the forecast's paths exploded{}: see process.stationarity(), and sh
 class _Origin:
     """The data and numbers that paths start from."""
 
-    table: NDArray[np.int64]
+    table: Integers
     values: Floats
     history: tuple[Any, ...]
     horizon: int

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.engine.structure import Structure
 from mixfast.results.regressors import read_regressors
 
 
 def future_regressors(
     structure: Structure, steps: int, exog: Any, weight_exog: Any, dates: pd.Index | None = None
-) -> NDArray[np.float64]:
+) -> Floats:
     """A (len(exog) + len(weight_exog), steps) matrix. Dated rows are matched to `dates`."""
     parts = [np.empty((0, steps))]
     for key, given in (("exog", exog), ("weight_exog", weight_exog)):

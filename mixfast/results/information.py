@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.engine.problem import new_problem
 from mixfast.limits import MAX_COVARIANCE_SIZE
 from mixfast.results.likelihood import each_series
 
 if TYPE_CHECKING:
     from mixfast.results.fit import Fit
-
-Floats = NDArray[np.float64]
 
 
 class Flag(IntEnum):

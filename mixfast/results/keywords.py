@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import is_list, real_number
 from mixfast.engine.layout import Layout, present
 
@@ -18,7 +18,7 @@ def _template(layout: Layout) -> dict[str, Any]:
     s = layout.structure
     components = range(len(s.ar))
 
-    def by_season(table: NDArray[np.int64], orders: Sequence[int] | None = None) -> list[Any]:
+    def by_season(table: Integers, orders: Sequence[int] | None = None) -> list[Any]:
         rows = [table[k] if orders is None else table[k, :, : orders[k]] for k in components]
         return [(row if s.period > 1 else row[0]).tolist() for row in rows]
 
@@ -59,7 +59,7 @@ def _map_leaves(nest: Any, row: list[float]) -> Any:
     return [_map_leaves(part, row) for part in nest] if isinstance(nest, list) else row[nest]
 
 
-def to_keywords(layout: Layout, values: NDArray[np.float64]) -> dict[str, Any]:
+def to_keywords(layout: Layout, values: Floats) -> dict[str, Any]:
     rows = values.tolist()
     return {
         key: [_map_leaves(nest, row) for row in rows]
@@ -79,7 +79,7 @@ def regressor_names(key: str, given: Any) -> tuple[str, ...]:
     return tuple(str(j + 1) for j in range(len(_entries(f"{key}[0]", rows[0])) if rows else 0))
 
 
-def from_keywords(layout: Layout, given: Mapping[str, Any]) -> NDArray[np.float64]:
+def from_keywords(layout: Layout, given: Mapping[str, Any]) -> Floats:
     template = _template(layout)
     given = {key: value for key, value in given.items() if value is not None}
     if layout.structure.components == 1 and "weights" in template:
@@ -127,7 +127,7 @@ def _entries(place: str, given: Any, length: int | None = None) -> list[Any]:
     return list(given)
 
 
-def _fill(place: str, nest: Any, given: Any, rows: NDArray[np.float64]) -> None:
+def _fill(place: str, nest: Any, given: Any, rows: Floats) -> None:
     if isinstance(nest, dict):
         if isinstance(given, Mapping):
             for (name, part), entry in zip(nest.items(), given.values(), strict=True):
@@ -143,7 +143,7 @@ def _fill(place: str, nest: Any, given: Any, rows: NDArray[np.float64]) -> None:
             _fill(f"{place}[{i}]", nest[i], entry, rows)
 
 
-def range_fault(layout: Layout, position: int, values: NDArray[np.float64]) -> tuple[int, str]:
+def range_fault(layout: Layout, position: int, values: Floats) -> tuple[int, str]:
     """The first of `values` that a parameter cannot take, and the rule; -1 if there is none."""
     s, key = layout.structure, layout.parameters[position].key
     rules = _SIGNED | _SIGNED_IN_COUNTS if s.counts and not s.log_link else _SIGNED
@@ -159,7 +159,7 @@ def range_fault(layout: Layout, position: int, values: NDArray[np.float64]) -> t
     return (-1 if allowed.all() else int(np.argmin(allowed))), rule
 
 
-def check_values(layout: Layout, values: NDArray[np.float64]) -> None:
+def check_values(layout: Layout, values: Floats) -> None:
     """Refuse a (series, size) matrix that is no process of this layout."""
     for position in range(layout.size):
         row, rule = range_fault(layout, position, values[:, position])

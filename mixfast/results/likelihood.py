@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.engine.problem import new_problem
 from mixfast.results.observations import Observations
 from mixfast.results.residuals import values_for
 
 if TYPE_CHECKING:
     from mixfast.results.process import Process
-
-Floats = NDArray[np.float64]
 
 
 def each_series(

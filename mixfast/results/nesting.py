@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine.layout import ABSENT, Layout, gather, layout_of
 from mixfast.engine.structure import Structure
 from mixfast.results.observations import Observations
@@ -12,9 +12,7 @@ from mixfast.results.process import Process
 from mixfast.results.residuals import values_for
 
 
-def starting_values(
-    init: Any, structure: Structure, observations: Observations
-) -> NDArray[np.float64]:
+def starting_values(init: Any, structure: Structure, observations: Observations) -> Floats:
     """(starts, series, size), from None, a process, a fit or a list of them."""
     given = () if init is None else init if isinstance(init, list | tuple) else (init,)
     values = np.empty((len(given), len(observations.offsets) - 1, layout_of(structure).size))
@@ -29,7 +27,7 @@ def starting_values(
     return values
 
 
-def embed(process: Process, values: NDArray[np.float64], layout: Layout) -> NDArray[np.float64]:
+def embed(process: Process, values: Floats, layout: Layout) -> Floats:
     """The same law in the larger model: extra terms are 0, extra components are copies."""
     old, s = process._layout, layout.structure
     origin = _origins(old.structure, s)
@@ -39,11 +37,11 @@ def embed(process: Process, values: NDArray[np.float64], layout: Layout) -> NDAr
         )
     embedded = np.zeros((len(values), layout.size))
 
-    def put(table: NDArray[np.int64], numbers: NDArray[np.float64]) -> None:
+    def put(table: Integers, numbers: Floats) -> None:
         numbers = np.broadcast_to(numbers, (len(values), *table.shape))
         embedded[:, table[table != ABSENT]] = numbers[:, table != ABSENT]
 
-    def taken(table: NDArray[np.int64]) -> NDArray[np.float64]:
+    def taken(table: Integers) -> Floats:
         return gather(values, table[origin])
 
     put(layout.const, taken(old.const))
@@ -77,7 +75,7 @@ def is_nested(small: Structure, large: Structure) -> bool:
     return _origins(small, large) is not None
 
 
-def _origins(small: Structure, large: Structure) -> NDArray[np.int64] | None:
+def _origins(small: Structure, large: Structure) -> Integers | None:
     """For each component of `large`, the one of `small` that it copies; None if not nested."""
     tails = [law.name.removeprefix("skew-") for law in (small.law, large.law)]
     if not (

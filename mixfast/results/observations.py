@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
+from mixfast.arrays import Floats, Integers
 from mixfast.results.calendar import Calendar
 
 
@@ -15,10 +13,10 @@ from mixfast.results.calendar import Calendar
 class Observations:
     """One series, or a panel's series end to end. Arrays are C-contiguous, writable and ours."""
 
-    y: NDArray[np.float64]  # on a regular grid of times, with NaN at gaps
-    offsets: NDArray[np.int64]  # series j is y[offsets[j] : offsets[j + 1]]
+    y: Floats  # on a regular grid of times, with NaN at gaps
+    offsets: Integers  # series j is y[offsets[j] : offsets[j + 1]]
     calendars: tuple[Calendar, ...]  # one per series
-    regressors: NDArray[np.float64]  # (len(exog) + len(weight_exog), len(y))
+    regressors: Floats  # (len(exog) + len(weight_exog), len(y))
     exog: tuple[str, ...] = ()  # names; an array's columns are "1", "2", ...
     weight_exog: tuple[str, ...] = ()
     ids: tuple[Hashable, ...] | None = None  # a panel's series

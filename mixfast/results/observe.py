@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.checks import one_of
 from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_COUNT
@@ -53,7 +54,7 @@ def observe(
 
 
 def _checked(
-    y: NDArray[np.float64],
+    y: Floats,
     times: pd.Index | None,
     placement: Placement | None,
     structure: Structure,
@@ -90,9 +91,7 @@ def _checked(
     )
 
 
-def close_regressor(
-    row: NDArray[np.float64], y: NDArray[np.float64], what: str, calendar: Calendar, missing: str
-) -> None:
+def close_regressor(row: Floats, y: Floats, what: str, calendar: Calendar, missing: str) -> None:
     """Leave the row finite: a skipped gap in a regressor becomes a gap in the series."""
     if np.isinf(row).any():
         raise ValueError(f"{what} is infinite at {calendar.where(int(np.argmax(np.isinf(row))))}")
@@ -105,7 +104,7 @@ def close_regressor(
     y[gaps], row[gaps] = np.nan, 0.0
 
 
-def faulty_values(y: NDArray[np.float64], structure: Structure, missing: str) -> NDArray[np.bool_]:
+def faulty_values(y: Floats, structure: Structure, missing: str) -> NDArray[np.bool_]:
     """Which values `check_values` would refuse."""
     if structure.counts:
         faulty = ~((y >= 0) & (y <= MAX_COUNT) & (y == np.floor(y)))
@@ -115,7 +114,7 @@ def faulty_values(y: NDArray[np.float64], structure: Structure, missing: str) ->
 
 
 def check_values(
-    y: NDArray[np.float64],
+    y: Floats,
     calendar: Calendar,
     structure: Structure,
     missing: str,

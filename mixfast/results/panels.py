@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mixfast.results.calendar import Calendar, Integers
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import Calendar
 from mixfast.results.columns import (
     as_numbers,
     as_times,
@@ -33,7 +33,7 @@ class Panel:
     """Series end to end, each in order on its calendar, from its first value to its last."""
 
     ids: tuple[Hashable, ...]
-    y: NDArray[np.float64]  # NaN at gaps; the values are not checked
+    y: Floats  # NaN at gaps; the values are not checked
     offsets: Integers
     calendars: tuple[Calendar, ...]
     faults: dict[int, str]  # why series j could not be read; it then has no values
@@ -45,11 +45,11 @@ class Rows:
 
     ids: tuple[Hashable, ...]
     series: Integers
-    y: NDArray[np.float64]
+    y: Floats
     time: Integers  # a place in `times`; without them, in the series
     times: pd.Index | None  # distinct and rising
 
-    def each(self) -> Iterator[tuple[NDArray[np.float64], pd.Index | None]]:
+    def each(self) -> Iterator[tuple[Floats, pd.Index | None]]:
         order = np.argsort(self.series, kind="stable")
         ends = np.searchsorted(self.series[order], np.arange(1, len(self.ids)))
         for rows in np.split(order, ends):

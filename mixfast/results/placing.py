@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mixfast.results.calendar import Calendar, Integers, label_text
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import Calendar, label_text
 from mixfast.results.spacing import find_grid, stamps_of, strays, with_holidays, with_moved
 
 _MOST_REMEMBERED = 20_000
@@ -24,7 +24,7 @@ class Placement(NamedTuple):
     positions: Integers | None  # None: the rows are in order, with none absent
     length: int
 
-    def spread(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def spread(self, values: Floats) -> Floats:
         if self.positions is None:
             return values
         spread = np.full(self.length, np.nan)

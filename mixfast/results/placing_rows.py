@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixfast.results.calendar import Calendar, Grid, Integers
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import Calendar, Grid
 from mixfast.results.placing import place
 from mixfast.results.spacing import find_grid
 
@@ -24,7 +25,7 @@ class Placed(NamedTuple):
     rows: Integers  # the table's rows that have a place
     positions: Integers  # and those places
 
-    def spread(self, column: NDArray[np.float64]) -> NDArray[np.float64]:
+    def spread(self, column: Floats) -> Floats:
         spread = np.full(self.offsets[-1], np.nan)
         spread[self.positions] = column[self.rows]
         return spread

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.engine.layout import Layout, layout_of
 from mixfast.engine.structure import Structure
 from mixfast.results.keywords import to_keywords
@@ -31,7 +31,7 @@ class Process:
         self,
         model: Model,
         structure: Structure,
-        values: NDArray[np.float64],
+        values: Floats,
         ids: tuple[Hashable, ...] | None = None,
     ) -> None:
         self.model = model
@@ -48,7 +48,7 @@ class Process:
         """The parameters by label."""
         return self._labelled(self._values, "params")
 
-    def _labelled(self, values: NDArray[np.float64], name: str) -> pd.Series:
+    def _labelled(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(self._layout.flatten(values), self._layout.labels(self._ids), name=name)
 
     def to_dict(self) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mixfast.results.distributions import Distributions, Floats, Samples
+from mixfast.arrays import Floats
+from mixfast.results.distributions import Distributions, Samples
 
 _GRID = 384
 _REFINEMENTS = 12

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.results.calendar import label_text
 from mixfast.results.columns import (
     as_numbers,
@@ -23,7 +24,7 @@ from mixfast.results.columns import (
 
 def read_regressors(
     key: str, given: Any, names: tuple[str, ...], length: int, times: pd.Index | None
-) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+) -> tuple[tuple[str, ...], Floats]:
     """The names, and a (regressor, length) array that may hold NaN.
 
     `names` are the columns that a process needs; with none, all that are given are taken. Dated
@@ -70,7 +71,7 @@ def _columns(key: str, given: Any) -> tuple[dict[str, Any], bool]:
     return {str(j + 1): table[:, j] for j in range(table.shape[1])}, False
 
 
-def _aligned(what: str, column: Any, length: int, times: pd.Index | None) -> NDArray[np.float64]:
+def _aligned(what: str, column: Any, length: int, times: pd.Index | None) -> Floats:
     values = as_numbers(column, what)
     own = index_times(column.index) if isinstance(column, pd.Series) else None
     if own is not None and times is not None and not _only_counts_rows(own, times, length):
@@ -103,9 +104,7 @@ def _matching_rows(what: str, own: pd.Index, times: pd.Index) -> NDArray[np.intp
     return rows
 
 
-def check_independent(
-    key: str, names: tuple[str, ...], rows: NDArray[np.float64], intercept: bool
-) -> None:
+def check_independent(key: str, names: tuple[str, ...], rows: Floats, intercept: bool) -> None:
     if not names or rows.shape[1] <= len(names):  # too few terms have an error of their own
         return
     for name, row in zip(names, rows, strict=True):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.checks import one_of, seed_of, whole_number
 from mixfast.engine.problem import initial_level
 from mixfast.engine.recursion import recursion_table
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from mixfast.results.observations import Observations
     from mixfast.results.process import Process
 
-Floats = NDArray[np.float64]
 KINDS = ("quantile", "pit", "raw", "pearson")
 
 

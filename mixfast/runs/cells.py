@@ -4,8 +4,8 @@ import math
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.engine import tally as t
 from mixfast.engine.layout import layout_of
 from mixfast.engine.replication import EXPLODED
@@ -15,8 +15,6 @@ from mixfast.results.process import Process
 from mixfast.runs.checkpoint import Arrays
 from mixfast.runs.design import Design, Fitted
 from mixfast.runs.replicate import ENTROPY, LOGLIK, RMSEP
-
-Floats = NDArray[np.float64]
 
 CRITERIA = ("aic", "bic", "icl")
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.checks import is_list, level_of, one_of, seed_of, whole_number
 from mixfast.engine.layout import layout_of
 from mixfast.engine.problem import new_problem
@@ -26,7 +26,6 @@ from mixfast.results.options import Options, read_options
 from mixfast.results.process import Process
 from mixfast.results.regressors import check_independent, read_regressors
 
-Floats = NDArray[np.float64]
 Columns = dict[str, Floats]
 
 OPTIONS = (

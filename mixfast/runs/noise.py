@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats
 from mixfast.checks import real_number
 from mixfast.engine.layout import gather
 from mixfast.engine.structure import Structure
@@ -45,7 +45,7 @@ class NoisyProcess:
         if np.isnan(np.array(family.support(**self.arguments))).any():
             raise ValueError(f"the law {law} is not defined at {self.arguments}")
 
-    def __call__(self, n: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    def __call__(self, n: int, rng: np.random.Generator) -> Floats:
         from scipy import stats
 
         from mixfast.engine.noise import add_lags

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mixfast import _kernels
+from mixfast.arrays import Floats
 from mixfast.engine.layout import layout_of
 from mixfast.engine.problem import new_problem
 from mixfast.engine.recursion import recursion_table
@@ -24,8 +24,6 @@ from mixfast.results.process import Process
 from mixfast.results.simulation import ExplosionError
 from mixfast.runs.checkpoint import Arrays
 from mixfast.runs.design import Design, Fitted
-
-Floats = NDArray[np.float64]
 
 # The columns of a chunk's "scores".
 LOGLIK, ENTROPY, ITERATIONS, RMSEP, SQUARED_FORECAST_ERROR = range(5)

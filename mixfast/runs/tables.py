@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine import tally as t
 from mixfast.runs.cells import Cell
-
-Floats = NDArray[np.float64]
 
 
 def _variance(moments: Floats) -> Floats:
@@ -78,7 +76,7 @@ def statistic_table(cell: Cell) -> pd.DataFrame:
 
 
 def selection_table(
-    wins: NDArray[np.int64], criteria: Iterable[str], names: list[str], reps: int
+    wins: Integers, criteria: Iterable[str], names: list[str], reps: int
 ) -> pd.DataFrame:
     """Shares of all replications. They sum to less than 1 where some had no sound fit."""
     shares: Any = wins / reps

@@ -9,11 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from mixfast.arrays import Floats, Integers
 from mixfast.engine import batch as engine
-from mixfast.engine.calls import Floats
 from mixfast.engine.problem import new_problem
 from mixfast.engine.settings import BOUNDARY, DEGENERATE, MAX_ITER, NOT_FINITE
-from mixfast.results.calendar import Integers
 from mixfast.runs.batch.ladder import Ladder
 from mixfast.runs.batch.screening import obstacles
 from mixfast.runs.batch.series import ManySeries, groups, joined, places_in

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mixfast.arrays import Floats, Integers
 from mixfast.checks import fits_in_memory, probability, real_number, seed_of, whole_number
 from mixfast.engine.batch import DONE, FILLED, forecast_each
-from mixfast.engine.calls import Floats
 from mixfast.engine.forecasting import BATCH_PATHS, MEAN, QUANTILES, VARIANCE
 from mixfast.engine.recursion import recursion_table
 from mixfast.limits import MAX_BATCH_PATHS, MAX_HORIZON
 from mixfast.parallel import thread_map
-from mixfast.results.calendar import Integers
 from mixfast.results.columns import listed
 from mixfast.runs.batch.fitting import EMPIRICAL, NO_MODEL, Part
 from mixfast.runs.batch.future import Future

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixfast.engine.calls import Floats
-from mixfast.results.calendar import Integers, label_text
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import label_text
 from mixfast.results.columns import (
     as_times,
     find_column,

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from mixfast import limits
-from mixfast.engine.calls import Floats
-from mixfast.results.calendar import Calendar, Integers
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import Calendar
 from mixfast.results.columns import as_numbers, check_columns, find_column, listed, time_column
 from mixfast.results.panels import Rows, as_collection, one_by_one, table_rows
 from mixfast.results.placing_rows import place_rows

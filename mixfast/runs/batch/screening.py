@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixfast.engine.calls import Floats
+from mixfast.arrays import Floats
 from mixfast.results.calendar import Calendar
 from mixfast.results.observations import Observations
 from mixfast.results.observe import check_fittable, check_values, close_regressor, faulty_values

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mixfast.engine.calls import Floats
-from mixfast.results.calendar import Calendar, Grid, Integers
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import Calendar, Grid
 from mixfast.runs.batch.shelf import Shelf, Shelved
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mixfast.arrays import Floats
 from mixfast.engine import settings
-from mixfast.engine.calls import Floats
 from mixfast.engine.layout import gather
 from mixfast.results.calendar import label_text
 from mixfast.runs.batch.fitting import Part

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixfast.engine.calls import Floats
-from mixfast.results.calendar import Calendar, Integers
+from mixfast.arrays import Floats, Integers
+from mixfast.results.calendar import Calendar
 from mixfast.results.columns import split_series
 from mixfast.results.observe import faulty_values
 from mixfast.results.panels import Rows
