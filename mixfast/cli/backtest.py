@@ -61,7 +61,9 @@ def _read_start(text: str, y: Any) -> Any:
 @options.seed_option
 @options.jobs_option
 @options.json_option
-@click.option("--out", "-o", metavar="PATH", help="Write every forecast as CSV.")
+@click.option(
+    "--out", "-o", metavar="PATH", help="Write every forecast as CSV; - prints only that."
+)
 @options.table_options
 def command(
     file: str,
@@ -82,7 +84,7 @@ def command(
     from mixfast.io import writing
 
     models = [mf.parse_model(text) for text in texts]
-    if out:
+    if out not in (None, "-"):
         writing.check_destination(out, source=file)
     panel = bool(models) and isinstance(models[0], mf.PanelMAR)
     y, regressors, _ = inputs.read_data(file, column, exog, weight_exog, panel, reading)
@@ -90,7 +92,9 @@ def command(
     arguments |= {"level": level / 100 if 1 < level < 100 else level}
     result = mf.backtest(y, models or _choose(y, regressors, arguments), **regressors, **arguments)
     if out:
-        writing.write_csv(result.forecasts, out)
+        output.emit(writing.csv_text(result.forecasts), out)
+    if out == "-":
+        return
     tables = {"comparison": result.compare(), "value_at_risk": result.value_at_risk}
     if as_json:
         tables = {"scores": result.scores, "by_step": result.by_step} | tables

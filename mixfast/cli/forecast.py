@@ -44,7 +44,8 @@ def command(
     if save:
         writing.check_destination(save, source=update)
     if out not in (None, "-"):
-        writing.check_destination(out, source=saved)
+        for source in (saved, update, future):
+            writing.check_destination(out, source=source)
     fit, later = mf.load(saved), None
     if not isinstance(fit, mf.Fit):
         from mixfast.cli.batch import forecast_saved

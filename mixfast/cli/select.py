@@ -64,7 +64,9 @@ def _grid_options(command: Any) -> Any:
 @click.option("--top", type=click.IntRange(1), default=10, metavar="N", help="Rows to show (10).")
 @click.option("--diagnose", is_flag=True, help="Test the chosen fit.")
 @options.json_option
-@click.option("--out", "-o", metavar="PATH", help="Write the whole table as CSV.")
+@click.option(
+    "--out", "-o", metavar="PATH", help="Write the whole table as CSV; - prints only that."
+)
 @click.option("--save", metavar="PATH", help="Write the chosen fit, for `mixfast forecast`.")
 @options.table_options
 def command(
@@ -95,7 +97,7 @@ def command(
 
     spans = {name: given for name in _ORDERS | _LAWS if (given := choosing.pop(name)) is not None}
     models = [mf.parse_model(text) for text in texts]
-    for path in filter(None, (out, save)):
+    for path in filter(None, (None if out == "-" else out, save)):
         writing.check_destination(path, source=file)
     if spans or mixed or (family and models):
         models += mf.grid(family, mixed=mixed, **spans)
@@ -110,7 +112,9 @@ def command(
     if save:
         fit.save(save)
     if out:
-        writing.write_csv(selection.table, out)
+        output.emit(writing.csv_text(selection.table), out)
+    if out == "-":
+        return
     tests = fit.diagnose(seed=choosing["seed"], n_jobs=choosing["n_jobs"]) if diagnose else None
     if as_json:
         record = {"criterion": selection.criterion, "table": selection.table}

@@ -47,7 +47,10 @@ def command(
     from mixfast.io import writing
 
     if saved is not None and model is None and params is None:
-        process = mf.load(saved).process
+        fit = mf.load(saved)
+        if not isinstance(fit, mf.Fit):
+            raise ValueError(f"{saved} is a batch: give one fit, as `mixfast fit --save` writes")
+        process = fit.process
     elif saved is None and model is not None and params is not None:
         process = mf.parse_model(model).with_params(**_read_params(params))
     else:

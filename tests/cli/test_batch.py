@@ -119,3 +119,8 @@ def test_the_same_command_resumes_after_a_kill():
     assert 0 < json.loads(run(*words).stdout)["resumed"] < 80
     assert_same(mf.load("out"), mf.fit_many("sales.csv", MODEL, starts=400))
     assert sorted(os.listdir("out")) == FILES
+
+
+def test_simulate_refuses_a_batch():
+    run(*BATCH)
+    assert "out is a batch" in run("simulate", "out", "-n", 5, code=2).stderr

@@ -178,3 +178,19 @@ def test_fit_lets_the_tests_choose_the_transform():
     prepared = mf.prepare(LYNX)
     assert found["transform"] == prepared.steps
     assert found["loglik"] == pytest.approx(mf.MAR(2).fit(prepared.series).loglik)
+
+
+@pytest.mark.parametrize("command", ["select", "backtest"])
+def test_out_takes_a_dash_for_standard_output(command, tmp_path):
+    words = (command, "lynx.csv", "-m", "MAR(1)", "--out")
+    run(*words, "table.csv")
+    assert run(*words, "-").stdout == (tmp_path / "table.csv").read_text()
+    assert not (tmp_path / "-").exists()
+
+
+def test_a_forecast_does_not_overwrite_the_new_values(tmp_path):
+    mf.MAR(1).fit(LYNX[:-2]).save("fit.json")
+    LYNX[-2:].to_csv("new.csv")
+    words = ("forecast", "fit.json", "--update", "new.csv", "--out", "new.csv")
+    assert "it is the input" in run(*words, code=2).stderr
+    assert (tmp_path / "new.csv").read_text() == LYNX[-2:].to_csv()
