@@ -73,3 +73,8 @@ def test_a_broken_example_is_caught(example, namespace):
     with pytest.raises(AssertionError):
         run_page(page, namespace)
     assert Path("a.csv").read_text() == "1\n"
+
+
+def test_every_command_is_in_the_manual():
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^\| `([a-z]+)\b", page, re.MULTILINE)) == set(main.list_commands(None))

@@ -12,7 +12,7 @@ from mixfast.models.law import Law, read_innovations
 class MAR(Model):
     """A mixture of autoregressions, with optional ARCH, GARCH, seasons and skewed laws.
 
-    An order is a list with one entry per component; a single number serves them all.
+    Give an order for each component as a list, or one number for all of them.
 
     Args:
         ar: Lags of the series in each component's mean.
