@@ -46,10 +46,14 @@ class Cuts:
     def ratios(self, y: Floats, values: Floats, loglik: Floats) -> Floats:
         """Both statistics for each row, given its whole fit. NaN where a part has no sound fit."""
         refitter = Refitter.of(self.fit)
-        first, second, early = (
-            sound_loglik(refitter.fit_rows(y, values, bounds=window)) for window in self.windows
-        )
-        return np.column_stack([2 * (first + second - loglik), 2 * (early - loglik)])
+        parts = [refitter.fit_rows(y, values, bounds=window) for window in self.windows]
+        first, second, early = map(sound_loglik, parts)
+        # Scaled up to all the terms, the early likelihood compares with the whole in any units.
+        # For a Gaussian AR this is Chow's predictive ratio, n log(RSS / early RSS).
+        n = self.fit.nobs
+        growth = n / np.maximum(parts[2].terms, 1)
+        late = 2 * (growth * early - loglik) + n * np.log(growth)
+        return np.column_stack([2 * (first + second - loglik), np.maximum(late, 0)])
 
     def textbook_break(self, ratio: float) -> Outcome:
         return chi_squared(ratio, max(self.fit.n_params, 1))
