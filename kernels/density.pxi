@@ -6,6 +6,8 @@ cdef extern from "density.h" nogil:
     enum:
         MAX_SHAPES
         MAX_CHANNELS
+        LAW_CONTAMINATED
+        LAW_SKEW_CONTAMINATED
         LAW_POISSON
         LAW_ZERO
 

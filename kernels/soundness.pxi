@@ -29,6 +29,24 @@ cdef inline bint _is_too_narrow(double members, double own, double ratio) noexce
     return not (ratio >= 0.01 or (ratio >= 1e-6 and members >= 10 * own))
 
 
+cdef bint _core_is_a_spike(Problem p, const double *point, int64_t k, double members) noexcept nogil:
+    """A contaminated law's narrow part can collapse as a component can, while its wide part fits."""
+    cdef int64_t i, gamma = -1
+    cdef double wide = 0
+    if p.plan.law_kind[k] != LAW_CONTAMINATED and p.plan.law_kind[k] != LAW_SKEW_CONTAMINATED:
+        return False
+    for i in range(p.plan.size):
+        if p.plan.role[i] == ROLE_SHAPE and (p.plan.component[i] == k or p.plan.component[i] < 0):
+            if p.plan.chart[i] == CHART_LOG:
+                gamma = i
+            elif p.plan.chart[i] == CHART_LINEAR:
+                wide = point[AT_THETA + i]
+    if gamma < 0 or p.plan.fixed[gamma] or wide < 0.1:  # a few outliers may lie at any distance
+        return False
+    return point[AT_THETA + gamma] <= p.lower[gamma] or _is_too_narrow(
+        (1 - wide) * members, p.plan.own_count[k], point[AT_THETA + gamma])
+
+
 cdef int64_t _season_soundness(Problem p, const double *point, int64_t season) noexcept nogil:
     cdef int64_t k, i, verdict = SOUND
     cdef double members, own, ratio, pooled = 0
@@ -51,6 +69,8 @@ cdef int64_t _season_soundness(Problem p, const double *point, int64_t season) n
             if not p.plan.panel or pooled <= 1.01 * p.lower[i]:  # a panel's floors are not tiny
                 return HOPELESS
         if members < own + 2 or _is_too_narrow(members, own, ratio):
+            verdict = UNSOUND
+        elif _core_is_a_spike(p, point, k, members):
             verdict = UNSOUND
     return verdict
 
