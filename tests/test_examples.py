@@ -32,7 +32,7 @@ def counts(found):
 
 def panel(found):
     assert found["chosen"].best.model == mf.PanelMAR(1)
-    assert found["fit"].params["weight[2]"] == pytest.approx(0.72, abs=0.01)
+    assert found["fit"].params["weight[2]"] == pytest.approx(0.73, abs=0.005)
 
 
 def skewed_returns(found):
