@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "plan.h"
 
@@ -11,6 +12,13 @@
 #define LONG_SERIES 200000
 
 static size_t whole_vectors(size_t n) { return (n + MAX_LANES - 1) / MAX_LANES * MAX_LANES; }
+
+void prefer_large_pages(void *memory, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    const uintptr_t page = 1 << 21, start = ((uintptr_t)memory + page - 1) & ~(page - 1);
+    if (bytes >= 4 * page) madvise((void *)start, bytes - page, MADV_HUGEPAGE);
+#endif
+}
 
 Workspace *new_workspace(const Plan *plan) {
     size_t stride = plan->history + plan->block, sums = plan->sum_end[LEVEL_HESSIAN], laws = 0;

@@ -58,6 +58,8 @@ typedef struct {
     Workspace *workspace;
 } Series;
 
+/* Touching a long series' memory in small pages costs as much as a pass over it. */
+void prefer_large_pages(void *memory, size_t bytes);
 Workspace *new_workspace(const Plan *plan);
 void free_workspace(Workspace *workspace);
 /* Fill `point` at its parameters. Derivatives by a constant weight are by its logarithm. */

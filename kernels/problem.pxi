@@ -48,6 +48,7 @@ cdef extern from "plan.h" nogil:
         double smoothing
         Workspace *workspace
 
+    void prefer_large_pages(void *memory, size_t bytes)
     Workspace *new_workspace(const PassPlan *plan)
     void free_workspace(Workspace *workspace)
     void run_pass(Series *series, double *point, int64_t level)
@@ -206,6 +207,7 @@ cdef inline bint _grow(void **buffer, int64_t *room, int64_t words) noexcept nog
     cdef void *larger = realloc(buffer[0], 8 * words)
     if larger:
         buffer[0], room[0] = larger, words
+        prefer_large_pages(larger, 8 * words)
     return larger != NULL
 
 

@@ -55,10 +55,46 @@ INLINE vec respond(const double *input, const vec *response) {
     return even + odd;
 }
 
+/* x moved up by 1, 2 or 4 lanes, with zeros below. */
+#if LANES == 8
+#define SHIFT_UP(x, by) (vec)_mm512_alignr_epi64((__m512i)(x), _mm512_setzero_si512(), LANES - (by))
+#elif LANES == 4
+#define SHIFT_UP(x, by) \
+    ((by) == 1 ? _mm256_blend_pd(_mm256_permute4x64_pd(x, 0x90), splat(0), 1) : _mm256_permute2f128_pd(x, x, 8))
+#else
+#define SHIFT_UP(x, by) ((vec){0, (x)[0]})
+#endif
+
+INLINE vec decay_within(vec x, double beta) {
+    x += beta * SHIFT_UP(x, 1);
+    if (LANES > 2) x += beta * beta * SHIFT_UP(x, 2);
+    if (LANES > 4) x += beta * beta * (beta * beta) * SHIFT_UP(x, 4);
+    return x;
+}
+
+/* The usual case, one stable lag, takes a prefix sum in the register. */
+static void decay_columns(double beta, const int64_t *columns, int64_t count, const Workspace *w,
+                          int64_t rows) {
+    const vec powers = decay_within((vec){beta}, beta), across = splat(powers[LANES - 1]);
+    for (int64_t c = 0; c < count; c++) {
+        double *x = w->columns[columns[c]];
+        vec last = splat(x[-1]);
+        for (int64_t t = 0; t < rows; t += LANES) {
+            vec own = decay_within(load(x + t), beta);
+            store(x + t, own + powers * last);
+            last = across * last + own[LANES - 1];
+        }
+    }
+}
+
 /* x[t] += sum of beta[j] x[t - 1 - j], a vector at a time. op: order, columns, the betas' locals,
  * then the columns. */
 static const int64_t *recurse(const int64_t *op, const Workspace *w, int64_t rows) {
     const int64_t order = op[0], count = op[1], *columns = op + 2 + order;
+    if (order == 1 && fabs(w->locals[op[2]]) <= 1) {
+        decay_columns(w->locals[op[2]], columns, count, w, rows);
+        return columns + count;
+    }
     double beta[MAX_FEEDBACK], impulse[2 * LANES] = {0};
     for (int64_t j = 0; j < order; j++) beta[j] = w->locals[op[2 + j]];
     impulse[LANES] = 1;
@@ -71,19 +107,6 @@ static const int64_t *recurse(const int64_t *op, const Workspace *w, int64_t row
         memory[j] = splat(0);
         UNROLL for (int i = 0; i < LANES; i++)
             if (i + j < order) memory[j] += response[i] * beta[i + j];
-    }
-    if (order == 1) {
-        vec decay = splat(memory[0][LANES - 1]);
-        for (int64_t c = 0; c < count; c++) {
-            double *x = w->columns[columns[c]];
-            vec last = splat(x[-1]);
-            for (int64_t t = 0; t < rows; t += LANES) {
-                vec own = respond(x + t, response);
-                store(x + t, saturate(own + memory[0] * last));
-                last = decay * last + own[LANES - 1];
-            }
-        }
-        return columns + count;
     }
     for (int64_t t = 0; t < rows; t += LANES)
         for (int64_t c = 0; c < count; c++) {

@@ -45,7 +45,7 @@ static double run_block(const Series *series, Workspace *w, const double *log_we
         switch (*op++) {
         case OP_COMBINE: op = combine(op, w, rows); break;
         case OP_RECURSE: op = recurse(op, w, rows); break;
-        case OP_GRAM: op = gram(op, w, rows); break;
+        case OP_GRAM: op = gram(op, plan, w, rows); break;
         case OP_DENSITY:
             run_density(op, series, w, rows, level, prepared);
             op += DENSITY_SIZE;

@@ -93,7 +93,7 @@ class _Component:
         singles += [ONES, self.variance or ONES]
         tape.gram((self.tau, ONES), [ONES], [*self.score.values(), *singles])
         for a, channel in enumerate(self.channels):
-            if a not in plain:
+            if plain and a not in plain:
                 mixed = [self.second[max(a, b), min(a, b)] for b in plain]
                 tape.gram((self.tau, ONES), mixed, list(channel.first.values()))
 
