@@ -17,6 +17,8 @@ cdef double LONGEST_LOG_STEP = 1.5
 cdef double SLIGHT_DAMPING = 1e-5
 # Away from a maximum, flat and upward directions get at least this share of the metric's curvature.
 cdef double LEAST_CURVATURE = 0.003
+# A step with up to this many times the squared radius is shortened rather than solved again.
+cdef double NEAR_REGION = 6
 
 
 cdef api void reset_control(double *control, double terms) noexcept nogil:
@@ -108,10 +110,11 @@ cdef inline double _room(Problem p, int64_t i, double direction) noexcept nogil:
     return min(p.up[i], LONGEST_LOG_STEP) if capped else p.up[i]
 
 
-cdef int64_t _damped_step(Problem p, double damping, bint lift, bint hasty=True) noexcept nogil:
+cdef int64_t _damped_step(Problem p, double damping, double longest=0, bint hasty=True) noexcept nogil:
     """Climb the damped quadratic model, pinning each variable that meets a bound on the way.
 
-    `lift` makes the model concave; without it, return the row at which it proves not to be.
+    Return the row at which the model proves not to be concave. With `longest` it is made concave
+    instead, and a step whose squared length is above that is left as it is, to be rejected.
     `hasty` pins all that would cross a bound at once. That saves factorisations but may not gain.
     """
     cdef const PassPlan *c = &p.plan.c
@@ -128,13 +131,16 @@ cdef int64_t _damped_step(Problem p, double damping, bint lift, bint hasty=True)
             for i in range(c.size):
                 p.direction[i] = 0 if p.pinned[i] else p.gradient[i] - p.product[i]
             _isolate(c, p.factor, p.pinned)
-        if lift:
+        if longest:
             _factor_lifting(c, p.factor, p.spare, p.least)
         else:
             failed = _factor(c, p.factor, p.spare)
             if failed != ALL_POSITIVE:
                 return failed
         _solve(c, p.factor, p.direction)
+        if longest and not pins and not _quadratic(c, p.metric, p.direction) <= longest:
+            memcpy(p.step, p.direction, c.size * sizeof(double))
+            return ALL_POSITIVE
         share, hit = 1, -1
         for i in range(c.size):
             room = _room(p, i, p.direction[i]) - p.step[i]
@@ -150,7 +156,7 @@ cdef int64_t _damped_step(Problem p, double damping, bint lift, bint hasty=True)
         if hit >= 0:
             continue
         if hasty and pins > 1 and _predicted_gain(p) < 1e-3:
-            return _damped_step(p, damping, lift, False)
+            return _damped_step(p, damping, longest, False)
         return ALL_POSITIVE
 
 
@@ -172,7 +178,7 @@ cdef bint _fits_region(Problem p, double *control) noexcept nogil:
     cdef int64_t i
     if control[LENGTH] <= control[RADIUS]:
         return True
-    if not control[LENGTH] <= 6 * control[RADIUS]:
+    if not control[LENGTH] <= NEAR_REGION * control[RADIUS]:
         return False
     for i in range(p.plan.size):
         p.step[i] *= sqrt(control[RADIUS] / control[LENGTH])
@@ -182,8 +188,8 @@ cdef bint _fits_region(Problem p, double *control) noexcept nogil:
 
 cdef bint _step_in_region(Problem p, double *control) noexcept nogil:
     cdef double damping = control[DAMPING] / 5
-    while damping < 1e30:
-        _damped_step(p, damping, True)
+    while damping < 1e30 and control[RADIUS] > 0:
+        _damped_step(p, damping, NEAR_REGION * control[RADIUS])
         _measure_step(p, control)
         if _fits_region(p, control):
             control[DAMPING] = damping
@@ -236,7 +242,7 @@ cdef api int64_t propose_step(Problem p, const double *point, double *trial, dou
     if point[AT_OBJECTIVE] == -INFINITY:
         return STEP_STUCK
     _build_model(p, point)
-    control[IS_NEWTON] = _damped_step(p, 0, False) == ALL_POSITIVE
+    control[IS_NEWTON] = _damped_step(p, 0) == ALL_POSITIVE
     if control[IS_NEWTON]:
         _measure_step(p, control)
         if control[GAIN] < tol:
@@ -247,7 +253,7 @@ cdef api int64_t propose_step(Problem p, const double *point, double *trial, dou
         if not _step_in_region(p, control):
             return STEP_STUCK
         if control[GAIN] < tol:
-            failed = _damped_step(p, SLIGHT_DAMPING, False)
+            failed = _damped_step(p, SLIGHT_DAMPING)
             if failed == ALL_POSITIVE:
                 _measure_step(p, control)
                 if control[GAIN] < tol:

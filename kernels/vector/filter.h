@@ -72,19 +72,25 @@ INLINE vec decay_within(vec x, double beta) {
     return x;
 }
 
-/* The usual case, one stable lag, takes a prefix sum in the register. */
+INLINE void decay_together(double beta, const int64_t *columns, const Workspace *w, int64_t rows,
+                           const int count) {
+    const vec powers = decay_within((vec){beta}, beta), across = splat(powers[LANES - 1]);
+    double *x[3];
+    vec last[3];
+    UNROLL for (int c = 0; c < count; c++) x[c] = w->columns[columns[c]], last[c] = splat(x[c][-1]);
+    for (int64_t t = 0; t < rows; t += LANES)
+        UNROLL for (int c = 0; c < count; c++) {
+            vec own = decay_within(load(x[c] + t), beta);
+            store(x[c] + t, own + powers * last[c]);
+            last[c] = across * last[c] + own[LANES - 1];
+        }
+}
+
+/* The usual case, one stable lag, takes a prefix sum in the register, three columns at a time. */
 static void decay_columns(double beta, const int64_t *columns, int64_t count, const Workspace *w,
                           int64_t rows) {
-    const vec powers = decay_within((vec){beta}, beta), across = splat(powers[LANES - 1]);
-    for (int64_t c = 0; c < count; c++) {
-        double *x = w->columns[columns[c]];
-        vec last = splat(x[-1]);
-        for (int64_t t = 0; t < rows; t += LANES) {
-            vec own = decay_within(load(x + t), beta);
-            store(x + t, own + powers * last);
-            last = across * last + own[LANES - 1];
-        }
-    }
+    for (; count >= 3; count -= 3, columns += 3) decay_together(beta, columns, w, rows, 3);
+    for (; count; count--, columns++) decay_together(beta, columns, w, rows, 1);
 }
 
 /* x[t] += sum of beta[j] x[t - 1 - j], a vector at a time. op: order, columns, the betas' locals,

@@ -45,6 +45,10 @@ def notes_on(fit: Fit) -> list[str]:
                 notes.append(f"Series with {what} (see `series_status`): {_some(names)}.")
     if fit.process._structure.logistic and separated(fit):
         notes.append(SEPARATION)
+    if fit.process._structure.law.kinked:
+        notes.append(
+            "The law has a kink, so the information is taken from the outer product of the scores."
+        )
     if fit._options.restrictions.penalty:
         notes.append(
             f"The variances are penalised (penalty={fit._options.restrictions.penalty:g}); "
