@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import optimize, special
 
 from mixfast.analysis.bootstrap import require_sound
 from mixfast.checks import level_of
+from mixfast.engine.layout import present
+from mixfast.limits import MAX_COVARIANCE_SIZE
 from mixfast.results.estimation import estimate
 from mixfast.results.keywords import range_fault
 from mixfast.results.options import read_restrictions
@@ -28,6 +31,22 @@ class _Lost(Exception):
     """The maximum that was being followed has turned into a spike."""
 
 
+def _drift(fit: Fit, position: int) -> NDArray[np.float64]:
+    """How the unbounded coefficients move with this parameter, near the estimate.
+
+    On data far from 0, a slope that moves without its constant leaves the data behind.
+    """
+    layout, s = fit.process._layout, fit.process._structure
+    drift = np.zeros_like(fit.process._values)
+    free = present(layout.const, layout.ar, layout.exog, layout.weight_slopes)
+    if position in free and (s.log_link or not s.counts) and drift.size <= MAX_COVARIANCE_SIZE:
+        row = int(layout.shared[:position].sum())
+        column = np.nan_to_num(fit._information.covariance(False)[row])
+        if column[row] > 0:
+            drift[:, free] = layout.unflatten(column / column[row])[:, free]
+    return drift
+
+
 class _Side:
     """Follows the fit's maximum while one parameter moves away from its estimate."""
 
@@ -35,6 +54,7 @@ class _Side:
         self.fit, self.position, self.threshold = fit, position, threshold
         self.inside = fit.process._values  # the furthest point so far within the interval
         self.passed: set[str] = set()
+        self.drift = _drift(fit, position)
 
     def excess(self, value: float) -> float:
         """The root of the deviance, which is nearly straight, less that at the interval's end."""
@@ -44,9 +64,10 @@ class _Side:
             settings=options.settings._replace(starts=1, em=False),
             restrictions=dataclasses.replace(options.restrictions, fixed=fixed),
         )
+        start = self.inside + self.drift * (value - self.inside[0, self.position])
         try:
             held = estimate(
-                fit.model, fit.process._structure, fit._observations, options, self.inside[None]
+                fit.model, fit.process._structure, fit._observations, options, start[None]
             )
         except ValueError:  # no finite likelihood there
             return self.threshold
