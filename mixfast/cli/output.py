@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mixfast.io import writing
+from mixfast.results.forecast import number_format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,5 +44,5 @@ def forecast_record(forecast: Forecast | None, levels: Sequence[float]) -> dict[
 
 
 def forecast_text(forecast: Forecast, levels: Sequence[float]) -> str:
-    table = forecast_table(forecast, levels).to_string(index=False, float_format="{:.6g}".format)
-    return f"{forecast._title()}\n{table}"
+    table = forecast_table(forecast, levels)
+    return f"{forecast._title()}\n{table.to_string(index=False, float_format=number_format(table))}"

@@ -228,10 +228,14 @@ class Forecast:
         return f"Forecast{subject}, {steps} ({self.method})"
 
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self.to_frame().to_string(max_rows=40)}"
+        table = self.to_frame()
+        text = table.to_string(max_rows=40, float_format=number_format(table))
+        return f"{self._title()}\n{text}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._title())}</p>{self.to_frame().to_html(max_rows=40)}"
+        table = self.to_frame()
+        text = table.to_html(max_rows=40, float_format=number_format(table))
+        return f"<p>{html.escape(self._title())}</p>{text}"
 
     def _transformed(
         self,
@@ -258,6 +262,15 @@ class Forecast:
             method="naive" if self.method == "naive" else "simulated",
             name=self._name if name is None else name,
         )
+
+
+def number_format(table: pd.DataFrame) -> Callable[[float], str]:
+    """For a table from `to_frame`: enough digits to show the spread, however far from 0 it lies."""
+    bounds = table.filter(regex="^(lower|upper)_").to_numpy(float)
+    with np.errstate(all="ignore"):
+        ratios = np.log10(np.abs(bounds).max(axis=1) / np.ptp(bounds, axis=1))
+    needed = int(ratios[np.isfinite(ratios)].max(initial=0)) + 4
+    return f"{{:.{min(max(needed, 6), 16)}g}}".format
 
 
 # Classes, not closures, so that a forecast can be sent to another process.
