@@ -228,6 +228,8 @@ def _following(
         unlike = calendar.dated if counted else calendar == _POSITIONS
         if not restarts and not unlike:
             return place_after(calendar, length, times, period)
+        if not counted and count > 2:  # the dates have no place, but their order and gaps count
+            return place(times, period)._replace(calendar=calendar.shifted(length))
     return Placement(calendar.shifted(length), None, count)
 
 
