@@ -94,19 +94,21 @@ def _origins(small: Structure, large: Structure) -> Integers | None:
         and set(small.weight_exog) <= set(large.weight_exog)
     ):
         return None
-    from scipy.optimize import linear_sum_assignment
-
     orders = [np.array([s.ar, s.arch, s.feedback]).T for s in (small, large)]
     excess = (orders[0][:, None] - orders[1]).clip(0).sum(axis=2).astype(float)
     if large.panel:
         excess[:-1, -1] = np.inf  # only the shared component can become the shared one
-    # Among assignments that fit, prefer the one that keeps the order.
-    displaced = np.abs(np.subtract.outer(*(np.arange(len(order)) for order in orders))) / 1000
-    if len(small.ar) > len(large.ar):
+    if len(small.ar) > len(large.ar) or excess.min(axis=1).any():
         return None
-    rows, columns = linear_sum_assignment(excess + displaced)
+    rows = columns = np.arange(len(small.ar))
     if excess[rows, columns].any():
-        return None
+        from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+        # Among assignments that fit, prefer the one that keeps the order.
+        displaced = np.abs(np.subtract.outer(rows, np.arange(len(large.ar)))) / 1000
+        rows, columns = linear_sum_assignment(excess + displaced)
+        if excess[rows, columns].any():
+            return None
     origin = excess.argmin(axis=0)
     origin[columns] = rows
     return np.append(origin, small.components - 1) if large.zero_inflated else origin
