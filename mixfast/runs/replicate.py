@@ -84,7 +84,8 @@ def _generate(design: Design, lengths: tuple[int, ...], replication: int) -> Flo
     try:
         if structure.panel and isinstance(drawn, pd.DataFrame):
             drawn = drawn.to_numpy().T
-        parts = [np.asarray(part, float) for part in (drawn if structure.panel else [drawn])]
+        given = drawn if structure.panel else [drawn]
+        parts = [np.asarray(part, float) for part in given if not np.iscomplexobj(part)]
     except (TypeError, ValueError):
         parts = []
     if [part.shape for part in parts] != [(length,) for length in lengths]:
