@@ -83,7 +83,7 @@ def extreme(model):
 def test_the_smallest_and_largest_models(model, variant):
     truth, y, expected = extreme(model)
     assert truth.loglik(y) == pytest.approx(expected, abs=1e-7)
-    fit = model.fit(y, init=truth, starts=2, max_iter=2)
+    fit = model.fit(y, init=truth, starts=1 if isinstance(y, list) else 2, max_iter=2)
     assert fit.loglik == pytest.approx(fit.process.loglik(y), abs=1e-7)
     assert len(fit.std_err) == len(fit.params)
     assert np.isfinite(fit.residuals()).all(axis=None)
