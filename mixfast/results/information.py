@@ -48,7 +48,10 @@ class Information:
             parts = _kernels.panel_covariance(
                 problem, seen.y, seen.offsets, fit._presample, values, floors
             )
-        self._inverse, self._jacobian, flags = parts
+        self._inverse, jacobian, flags = parts
+        # An error can fit in a float where its square cannot, so the units are applied last.
+        self._units = np.ldexp(1.0, np.frexp(np.abs(jacobian).max(axis=2))[1])
+        self._jacobian = jacobian / self._units[..., None]
         self.flags = flags.astype(np.int64)
 
     @cached_property
@@ -65,7 +68,7 @@ class Information:
         return Information(self._fit, smoothing=3 * self._fit.nobs ** (-1 / 3))
 
     def _factors(self, sandwich: bool) -> tuple[Floats, Floats, Floats, Floats]:
-        """(local, through, common, cross), all in the user's units.
+        """(local, through, common, cross), with each parameter in its `_units`.
 
         Series i and j have the covariance
         δ_ij local_i + through_i common through_j' + cross_i through_j' + through_i cross_j'.
@@ -103,7 +106,7 @@ class Information:
         """(series, size), with NaN for the flagged parameters."""
         local, through, common, cross = self._factors(sandwich)
         variances = np.einsum("jii->ji", local) + ((through @ common + 2 * cross) * through).sum(2)
-        return np.where(self._estimated(sandwich), np.sqrt(variances.clip(0)), np.nan)
+        return np.where(self._estimated(sandwich), np.sqrt(variances.clip(0)) * self._units, np.nan)
 
     def covariance(self, sandwich: bool) -> Floats:
         """A square matrix in label order."""
@@ -120,6 +123,8 @@ class Information:
         matrix = (through @ common / 2 + cross) @ through.T
         matrix += matrix.T
         matrix += local[row[:, None], column[:, None], column] * (row[:, None] == row)
+        matrix *= self._units[row, column]
+        matrix *= self._units[row, column, None]
         flagged = ~self._estimated(sandwich)[row, column]
         matrix[flagged] = matrix[:, flagged] = np.nan
         return matrix
