@@ -51,6 +51,17 @@ def level_of(level: Any) -> float:
     return probability("level", level)
 
 
+def interval_ends(level: Any) -> tuple[float, float]:
+    """The probabilities at a central interval's ends. The upper one never rounds to 1."""
+    tail = (1 - level_of(level)) / 2
+    return tail, min(1 - tail, 1 - 2**-53)
+
+
+def as_share(level: float) -> float:
+    """A level that may have been given in percent."""
+    return level / 100 if 1 < level < 100 else level
+
+
 def is_list(given: Any) -> bool:
     return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
 

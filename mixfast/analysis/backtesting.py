@@ -13,10 +13,16 @@ import numpy as np
 from mixfast.analysis.backtest_results import NAIVE, Backtest, Origins, Track
 from mixfast.analysis.candidates import as_models, one_component
 from mixfast.analysis.refits import Refitter, leads, locate, timeline
-from mixfast.analysis.selection import as_seen_by, check_fit_options, observe_for_all
+from mixfast.analysis.selection import as_seen_by, observe_for_all
 from mixfast.analysis.transforms import run_steps
 from mixfast.arrays import Floats, Integers
-from mixfast.checks import fits_in_memory, level_of, probability, seed_of, whole_number
+from mixfast.checks import (
+    fits_in_memory,
+    interval_ends,
+    probability,
+    seed_of,
+    whole_number,
+)
 from mixfast.engine.forecasting import BATCH_PATHS, QUANTILES
 from mixfast.engine.layout import layout_of
 from mixfast.engine.recursion import recursion_table
@@ -30,7 +36,7 @@ from mixfast.parallel import thread_map
 from mixfast.progress import progress_bar
 from mixfast.results.observations import Observations
 from mixfast.results.observe import check_fittable
-from mixfast.results.options import read_options
+from mixfast.results.options import check_fit_options, read_options
 
 _RENEWAL = 0.25  # a whole search follows when this share of the window is new
 _PIECE_VALUES = 1 << 18  # compiled code returns after about so many, for progress and Ctrl-C
@@ -202,7 +208,7 @@ def backtest(
     """
     check_fit_options("backtest", fit_options)
     h, seed = whole_number("the horizon h", h, 1, MAX_HORIZON), seed_of(seed)
-    tail = (1 - level_of(level)) / 2
+    ends = interval_ends(level)
     risks = [probability("each of quantiles", q) for q in np.ravel(np.asarray(quantiles, object))]
     window = None if window is None else whole_number("window", window, 2, 2**62)
     chosen = as_models(models)
@@ -219,7 +225,7 @@ def backtest(
             raise ValueError("a transform does not suit a count model, which needs the counts")
         data = _transformed(data, transform, schedule.bounds[0, :, 1])
     entrants = [*dict.fromkeys([*chosen, *map(one_component, chosen)]), None]
-    levels = np.array([0.5, tail, min(1 - tail, 1 - 2**-53), *dict.fromkeys(risks)])
+    levels = np.array([0.5, *ends, *dict.fromkeys(risks)])
     rows = len(schedule.origins.stop) * len(entrants)
     size = 24 * rows * h * (QUANTILES + len(levels))
     fits_in_memory(f"a backtest of {rows * h:,} forecasts", size, "lower h or give a later start")

@@ -10,7 +10,7 @@ import numpy as np
 from mixfast.analysis.bootstrap import require_sound
 from mixfast.analysis.candidates import one_fewer
 from mixfast.analysis.refits import Refitter, bootstrap_p_value, map_replicates, sound_loglik
-from mixfast.analysis.selection import as_seen_by, check_fit_options
+from mixfast.analysis.selection import as_seen_by
 from mixfast.analysis.statistics import chi_squared
 from mixfast.arrays import Floats
 from mixfast.checks import seed_of, whole_number
@@ -22,7 +22,7 @@ from mixfast.results.estimation import estimate
 from mixfast.results.fit import Fit
 from mixfast.results.nesting import is_nested, starting_values
 from mixfast.results.observe import check_fittable, observe
-from mixfast.results.options import read_options
+from mixfast.results.options import check_fit_options, read_options
 
 _REPS, _STARTS = 199, 16
 _TIE = 1e-6  # ratios below this are rounding, and count as 0

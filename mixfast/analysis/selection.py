@@ -26,11 +26,10 @@ from mixfast.results.fit import Fit, FitWarning
 from mixfast.results.nesting import is_nested, starting_values
 from mixfast.results.observations import Observations
 from mixfast.results.observe import check_fittable, observe
-from mixfast.results.options import read_options
+from mixfast.results.options import check_fit_options, read_options
 from mixfast.results.process import Process
 
 CRITERIA = ("aic", "bic", "icl", "mrc")
-_FIT_OPTIONS = ("starts", "method", "tol", "max_iter", "penalty")
 _FALL = 1e-5
 # A model that trails by more than this after so many starts gets no more.
 _OUT_OF_REACH, _GLANCE = 25.0, 12
@@ -138,14 +137,6 @@ def as_seen_by(model: Model, data: Observations) -> tuple[Structure, Observation
     if season != data.first_season:
         data = dataclasses.replace(data, first_season=season)
     return model._with_regressors(data.exog, data.weight_exog), data
-
-
-def check_fit_options(function: str, options: dict[str, Any]) -> None:
-    if unknown := set(options) - set(_FIT_OPTIONS):
-        raise TypeError(
-            f"{function} has no argument {min(unknown)!r}; of a fit's it takes "
-            f"{', '.join(_FIT_OPTIONS)}"
-        )
 
 
 def _extent(s: Structure) -> tuple[int, ...]:

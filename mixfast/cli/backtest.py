@@ -80,6 +80,7 @@ def command(
     **arguments: Any,
 ) -> None:
     """Score forecasts of the series or panel in FILE out of sample, beside baselines."""
+    from mixfast.checks import as_share
     from mixfast.cli import inputs, output
     from mixfast.io import writing
 
@@ -89,7 +90,7 @@ def command(
     panel = bool(models) and isinstance(models[0], mf.PanelMAR)
     y, regressors, _ = inputs.read_data(file, column, exog, weight_exog, panel, reading)
     arguments |= {"start": _read_start(start, y), "refit": refit or None}
-    arguments |= {"level": level / 100 if 1 < level < 100 else level}
+    arguments |= {"level": as_share(level)}
     result = mf.backtest(y, models or _choose(y, regressors, arguments), **regressors, **arguments)
     if out:
         output.emit(writing.csv_text(result.forecasts), out)

@@ -81,7 +81,9 @@ future_option = click.option(
 
 
 def _read_levels(_context: Any, _option: Any, levels: tuple[float, ...]) -> tuple[float, ...]:
-    return tuple(level / 100 if level > 1 else level for level in levels)
+    from mixfast.checks import as_share
+
+    return tuple(map(as_share, levels))
 
 
 level_option = click.option(

@@ -162,12 +162,17 @@ def _check_extent(data: bytes) -> None:
                 raise ValueError(f"a sheet reaches row {height:,} and far to the right: trim it")
 
 
-def read_parquet(data: bytes) -> pd.DataFrame:
+def parquet_modules() -> tuple[Any, Any]:
     try:
         import pyarrow
         from pyarrow import parquet
     except ImportError:
         raise ImportError("Parquet files need pyarrow: pip install pyarrow") from None
+    return pyarrow, parquet
+
+
+def read_parquet(data: bytes) -> pd.DataFrame:
+    pyarrow, parquet = parquet_modules()
     try:
         table = parquet.ParquetFile(pyarrow.BufferReader(data)).read().to_pandas()
     except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:

@@ -13,7 +13,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mixfast.arrays import Floats
-from mixfast.checks import fits_in_memory, level_of, one_of, probability, seed_of, whole_number
+from mixfast.checks import (
+    fits_in_memory,
+    interval_ends,
+    level_of,
+    one_of,
+    probability,
+    seed_of,
+    whole_number,
+)
 from mixfast.results import regions
 from mixfast.results.distributions import Distributions, Samples
 from mixfast.results.observations import Observations
@@ -128,8 +136,7 @@ class Forecast:
 
     def interval(self, level: float = 0.9) -> pd.DataFrame:
         """The central interval, in the columns `lower` and `upper`."""
-        tail = (1 - level_of(level)) / 2
-        bounds = self._quantiles(np.array([tail, min(1 - tail, 1 - 2**-53)]))
+        bounds = self._quantiles(np.array(interval_ends(level)))
         return pd.DataFrame(bounds, self.index, ["lower", "upper"])
 
     def cdf(self, x: Any) -> Any:

@@ -14,11 +14,22 @@ from mixfast.engine.structure import Structure
 from mixfast.limits import MAX_ITERATIONS, MAX_STARTS
 from mixfast.results.keywords import range_fault
 
+_SEARCH_OPTIONS = ("starts", "method", "tol", "max_iter", "penalty")
+
 
 class Options(NamedTuple):
     settings: Settings
     restrictions: Restrictions = UNRESTRICTED
     missing: str = "raise"
+
+
+def check_fit_options(function: str, options: Mapping[str, Any], *more: str) -> None:
+    """Refuse a keyword that `function` would pass on to fits that do not take it."""
+    known = (*_SEARCH_OPTIONS, *more)
+    if unknown := set(options) - set(known):
+        raise TypeError(
+            f"{function} has no argument {min(unknown)!r}; of a fit's it takes {', '.join(known)}"
+        )
 
 
 def read_options(

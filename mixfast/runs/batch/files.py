@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mixfast import limits
+from mixfast.io.sources import parquet_modules
 from mixfast.io.tables import Table
 from mixfast.results.columns import find_column, listed, time_column
 from mixfast.runs.batch.reading import File, Names, part_bounds
@@ -51,11 +52,7 @@ def _is_parquet(source: Any) -> bool:
 def _parquet_tables(
     path: Path, names: Names, options: dict[str, Any], value: str | None
 ) -> Iterator[tuple[pd.DataFrame, Names]]:
-    try:
-        import pyarrow
-        from pyarrow import parquet
-    except ImportError:
-        raise ImportError("Parquet files need pyarrow: pip install pyarrow") from None
+    pyarrow, parquet = parquet_modules()
     try:
         with parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
             blank = _as_pandas(file.schema_arrow.empty_table())

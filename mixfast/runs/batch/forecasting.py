@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 from mixfast.arrays import Floats, Integers
-from mixfast.checks import fits_in_memory, probability, real_number, seed_of, whole_number
+from mixfast.checks import (
+    as_share,
+    fits_in_memory,
+    interval_ends,
+    probability,
+    real_number,
+    seed_of,
+    whole_number,
+)
 from mixfast.engine.batch import DONE, FILLED, forecast_each
 from mixfast.engine.forecasting import BATCH_PATHS, MEAN, QUANTILES, VARIANCE
 from mixfast.engine.recursion import recursion_table
@@ -39,7 +47,7 @@ class Request(NamedTuple):
 def read_levels(levels: Any) -> dict[str, float]:
     """Intervals' probabilities, given as 0.9 or as 90, by the ending of their columns."""
     numbers = [real_number("a level", level) for level in _as_list(levels)]
-    shares = [probability("a level", n / 100 if 1 < n < 100 else n) for n in numbers]
+    shares = [probability("a level", as_share(n)) for n in numbers]
     return {f"{100 * share:.10g}": share for share in shares}
 
 
@@ -55,8 +63,8 @@ def read_request(
     h = whole_number("the horizon h", h, 1, MAX_HORIZON)
     columns = {"median": 0.5}
     for name, level in read_levels(levels).items():
-        tail = (1 - level) / 2
-        columns |= {f"lower_{name}": tail, f"upper_{name}": min(1 - tail, 1 - 2**-53)}
+        lower, upper = interval_ends(level)
+        columns |= {f"lower_{name}": lower, f"upper_{name}": upper}
     columns |= {f"q{probability('a quantile', q):.10g}": float(q) for q in _as_list(quantiles)}
     if lead is not None and whole_number("lead", lead, 1) > h:
         raise ValueError(f"lead is {lead}, but the horizon h is only {h}: lengthen it")

@@ -18,11 +18,10 @@ from mixfast.limits import MAX_CANDIDATES, MAX_STARTS
 from mixfast.models.base import Model
 from mixfast.models.notation import as_model
 from mixfast.results.criteria import free_parameters
-from mixfast.results.options import Options, read_options
+from mixfast.results.options import Options, check_fit_options, read_options
 from mixfast.results.process import Process
 from mixfast.runs.batch.reading import Names
 
-FIT_OPTIONS = ("starts", "method", "tol", "max_iter", "presample", "fixed", "penalty")
 _FRESH_STARTS = 4  # for each component past the first: a round of the kinds of start
 
 
@@ -98,11 +97,7 @@ def make_ladder(
     **options: Any,
 ) -> Ladder:
     """`simpler` gives the lower rungs, each with whether it has the regressors."""
-    if unknown := set(options) - set(FIT_OPTIONS):
-        raise TypeError(
-            f"fit_many has no argument {min(unknown)!r}; of a fit's it takes "
-            f"{', '.join(FIT_OPTIONS)}"
-        )
+    check_fit_options("fit_many", options, "presample", "fixed")
     asked = _read_models(models)
     seed, missing = seed_of(seed), one_of("missing", missing, ("raise", "skip"))
     shared = options | {"seed": seed, "missing": missing}
