@@ -86,6 +86,16 @@ cdef api int64_t soundness(Problem p, const double *point) noexcept nogil:
     return least if least == most else UNSOUND
 
 
+cdef api int64_t unsoundness(Problem p, const double *point) noexcept nogil:
+    """Ranks maxima, 0 being sound: fewer faulty seasons first, then finite ones before spikes."""
+    cdef int64_t season, verdict = soundness(p, point), faulty = 0
+    if verdict != UNSOUND:
+        return verdict * p.plan.seasons
+    for season in range(p.plan.seasons):
+        faulty += _season_soundness(p, point, season) != SOUND
+    return faulty
+
+
 cdef inline bint _is_on_bound(Problem p, const double *theta, int64_t i) noexcept nogil:
     return not p.plan.fixed[i] and (theta[i] <= p.lower[i] or theta[i] >= p.plan.upper[i])
 

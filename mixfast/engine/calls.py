@@ -134,6 +134,10 @@ def soundness(problem: int, point: Floats) -> int: ...
 
 
 @kernel
+def unsoundness(problem: int, point: Floats) -> int: ...
+
+
+@kernel
 def touches_bound(problem: int, point: Floats) -> int: ...
 
 

@@ -8,7 +8,7 @@ from mixfast.engine.jit import inner
 from mixfast.engine.settings import CONVERGED, DEGENERATE, MAX_ITER, Settings
 
 # The rows of `points`, the working memory of a fit.
-CURRENT, TRIAL, CONTROL, BEST, SPARE, POINTS = range(6)
+CURRENT, TRIAL, CONTROL, BEST, PARENT, SPARE, POINTS = range(7)
 
 _M_STEP_TOL = 1e-13
 _M_STEP_ITERATIONS = 20

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixfast.arrays import Floats
 from mixfast.engine import calls as k
-from mixfast.engine.climb import BEST, CURRENT, SPARE, em, newton, sharpen
+from mixfast.engine.climb import BEST, CURRENT, PARENT, SPARE, em, newton, sharpen
 from mixfast.engine.jit import inner
 from mixfast.engine.settings import (
     AUTO_STARTS,
@@ -31,6 +31,10 @@ _DRAWS, _WARM = 6, 2
 _STARTS_IF_SHORT, _STARTS_IF_LONG, _SHORT = 32, 24, 600
 # It goes on to _PATIENCE starts per distinct maximum within _RIVAL of the best, or _EFFORT passes.
 _PATIENCE, _RIVAL, _EFFORT = 10, 6.0, 6000
+# Sprouts and blends build on a parent, the best so far. Seasons tie a parent to its weights, so
+# there the search takes a new one after this many starts.
+_LINEAGE = 54
+_UNRANKED = -(2**62)
 
 
 @inner
@@ -43,14 +47,16 @@ def judge_end(problem: int, point: Floats, status: int) -> int:
 
 
 @inner
-def _draw(problem: int, points: Floats, has_best: bool, start: int, settings: Settings) -> int:
+def _draw(problem: int, points: Floats, has_parent: bool, start: int, settings: Settings) -> int:
     """Leave in points[CURRENT] the best of a few draws. Return the EM steps that it has had."""
     point, candidate = points[CURRENT], points[SPARE]
     kind = _KINDS[start % len(_KINDS)]
     steps = min(_WARM, settings.max_iter) if k.has_closed_form(problem) and not settings.em else 0
     highest = -np.inf
     for draw in range(_DRAWS if kind == k.START_SPROUT else 1):
-        k.draw_start(problem, candidate, points[BEST], has_best, kind, settings.seed, start, draw)
+        k.draw_start(
+            problem, candidate, points[PARENT], has_parent, kind, settings.seed, start, draw
+        )
         k.evaluate(problem, candidate, k.SUMS)
         for _ in range(steps):
             k.m_step(problem, candidate, candidate)
@@ -68,8 +74,10 @@ def _has_seen_enough(problem: int, terms: int, log: Floats, starts: int, best: f
     components = k.component_count(problem)
     if components == 1 and k.has_closed_form(problem):
         return True
-    least = (components - 1) * (_STARTS_IF_SHORT if terms < _SHORT else _STARTS_IF_LONG)
-    if starts < max(least, 12 if terms < _SHORT else 4):
+    seasons = k.season_count(problem)
+    short = terms < _SHORT * seasons
+    least = (components - 1) * (_STARTS_IF_SHORT if short else _STARTS_IF_LONG) * min(seasons, 10)
+    if starts < max(least, 12 if short else 4):
         return False
     rivals, passes = 0, 0.0
     for i in range(starts):
@@ -103,10 +111,14 @@ def search(
     point, best = points[CURRENT], points[BEST]
     automatic = settings.starts == AUTO_STARTS
     limit = len(inits) + MOST_AUTO_STARTS if automatic else max(settings.starts, len(inits))
-    best_status, best_iterations, winner, best_rank = DEGENERATE, 0, -1, -1
+    best_status, best_iterations, winner, best_rank = DEGENERATE, 0, -1, _UNRANKED
     starts, blended, finishing, unfinished = 0, False, False, False
+    parent, parent_rank = points[PARENT], _UNRANKED
+    k.copy_point(problem, best, parent)  # it holds the parameters that may not move
     while True:
         steps = 0
+        if starts % _LINEAGE == 0 and k.season_count(problem) > 1:
+            parent_rank, blended = _UNRANKED, False
         k.round_kinks(problem)
         if finishing:
             k.copy_point(problem, best, point)
@@ -116,7 +128,7 @@ def search(
         elif blended:
             k.copy_point(problem, points[SPARE], point)
         else:
-            steps = _draw(problem, points, winner >= 0, starts - len(inits), settings)
+            steps = _draw(problem, points, parent_rank > _UNRANKED, starts - len(inits), settings)
         give_up = limit > 1 and not finishing and starts >= len(inits)
         if settings.em:
             status, iterations = em(problem, points, terms, settings, give_up, traces[1])
@@ -126,16 +138,18 @@ def search(
                 problem, points, terms, k.HESSIAN, settings.tol, budget, give_up
             )
         status, iterations = sharpen(problem, points, settings, status, iterations, traces[1])
-        abandoned, verdict = status == DEGENERATE, k.soundness(problem, point)
+        abandoned, rank = status == DEGENERATE, -k.unsoundness(problem, point)
         status = judge_end(problem, point, status)
-        # Failing a sound maximum, a finite one is more use than a spike.
-        rank = k.HOPELESS - verdict
         if status == MAX_ITER and not settings.em and steps + iterations >= NEWTON_ITERATIONS:
-            rank = min(rank, 1)  # so long a climb is up the side of a spike
+            rank = min(rank, -1)  # so long a climb is up the side of a spike
         height = point[k.OBJECTIVE] - (SAME if status != MAX_ITER else 2 * SAME)
         if best_status == MAX_ITER and status != MAX_ITER:
             height += 3 * SAME
-        blended = winner >= 0 and k.cross_seasons(problem, best, point, points[SPARE]) != 0
+        blended = parent_rank > _UNRANKED
+        blended = blended and k.cross_seasons(problem, parent, point, points[SPARE]) != 0
+        if rank > parent_rank or (rank == parent_rank and height > parent[k.OBJECTIVE]):
+            k.copy_point(problem, point, parent)
+            parent_rank = rank
         if finishing or rank > best_rank or (rank == best_rank and height > best[k.OBJECTIVE]):
             k.copy_point(problem, point, best)
             best_status, best_iterations, best_rank = status, steps + iterations, rank
@@ -147,7 +161,7 @@ def search(
         log[starts, REACHED] = point[k.OBJECTIVE] + k.unit_shift(problem)
         log[starts, ENDED], log[starts, ITERATIONS] = status, steps + iterations
         starts += 1
-        top = log[winner, REACHED] if best_rank == k.HOPELESS else -np.inf
+        top = log[winner, REACHED] if best_rank == 0 else -np.inf
         drawn = starts - len(inits)
         if starts >= limit or (
             automatic

@@ -229,3 +229,9 @@ def test_bad_options(options, message):
 def test_impossible_parameters(change, message):
     with pytest.raises(ValueError, match=message):
         MAR.model.with_params(**MAR.to_dict() | change)
+
+
+def test_seasons_are_made_sound_one_by_one():
+    """A random start is almost never sound in all twelve seasons at once."""
+    fits = [mf.MAR([1, 1], period=12).fit(mf.datasets.elnino(), seed=seed) for seed in range(8)]
+    assert {fit.status for fit in fits} == {"converged"}
