@@ -10,7 +10,8 @@ import mixfast as mf
 
 y = mf.datasets.elnino().resample("QS").mean()
 
-models = mf.grid(ar=1, arch=[0, 1], period=[1, 4], components=[1, 2])
+# Two seasonal components with ARCH would take 33 parameters, too many for 244 quarters.
+models = [*mf.grid(ar=1, period=[1, 4], components=[1, 2]), mf.MAR(1, arch=1, period=4)]
 chosen = mf.select(y, models, "aic")
 print(chosen, end="\n\n")
 print("BIC would choose", chosen.table.sort_values("bic")["model"].iloc[0], end="\n\n")

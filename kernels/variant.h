@@ -15,6 +15,20 @@ int best_variant(void);
 /* Inside vector/: this build's own version of a function. */
 #define VARIANT(name) PASTE(name, VARIANT_NAME)
 
+/* Inside vector/: `AT_LOAD { ... }` runs when the library loads, if the processor can run this
+ * build. A plain constructor would run in every build, and crash an older processor. */
+#if defined(__AVX2__)
+#define AT_LOAD                                                                  \
+    __attribute__((noinline)) static void at_load(void);                         \
+    __attribute__((constructor, target("no-avx"))) static void if_able(void) {   \
+        enum { portable, avx2, avx512 };                                         \
+        if (best_variant() >= VARIANT_NAME) at_load();                           \
+    }                                                                            \
+    static void at_load(void)
+#else
+#define AT_LOAD __attribute__((constructor)) static void at_load(void)
+#endif
+
 #if defined(__x86_64__)
 #define DECLARE_VARIANTS(type, name, arguments) \
     type name##_portable arguments;             \

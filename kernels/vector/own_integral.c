@@ -12,7 +12,7 @@
  * It includes the ends, so no kink hides beside one. */
 static double nodes[POINTS], weights[POINTS], last[2][POINTS];
 
-__attribute__((constructor)) static void set_up(void) {
+AT_LOAD {
     const int n = POINTS - 1;
     for (int j = 0; j <= n; j++) {
         double share = (j % n ? 1.0 : 0.5) / n, sum = 1;

@@ -17,7 +17,7 @@
 
 static Chebyshev chebyshev;
 
-__attribute__((constructor)) static void set_up(void) { set_up_chebyshev(&chebyshev, OWN_TERMS); }
+AT_LOAD { set_up_chebyshev(&chebyshev, OWN_TERMS); }
 
 /* The weights of a shape's three values in the law and its two derivatives. */
 static void weigh_shape(const Law *law, int a, double *at, double weights[3][3]) {

@@ -32,7 +32,7 @@ typedef struct {
 
 static Chebyshev chebyshev;
 
-__attribute__((constructor)) static void set_up(void) { set_up_chebyshev(&chebyshev, SLASH_TERMS); }
+AT_LOAD { set_up_chebyshev(&chebyshev, SLASH_TERMS); }
 
 void VARIANT(prepare_slash)(Law *law) {
     PreparedSlash *p = (PreparedSlash *)law->memory;

@@ -18,7 +18,7 @@ static Chebyshev chebyshev;
 /* A trapezoid rule for the weight exp(-u), in a variable that crowds its points towards 0. */
 static double points[POINTS], weights[POINTS];
 
-__attribute__((constructor)) static void set_up(void) {
+AT_LOAD {
     set_up_chebyshev(&chebyshev, NODES);
     for (int i = 0; i < POINTS; i++) {
         double step = 0.28, s = 3.6 - step * i, crowding = exp(-s - 15);
