@@ -272,12 +272,12 @@ def test_regressors():
 
 
 def test_a_warm_start():
-    yesterday = mf.fit_many({key: y[:-1] for key, y in list(SERIES.items())[:-1]}, MODEL)
-    today = dict(list(SERIES.items())[1:])
+    series = list(some_series(n=500).items())  # long enough for one maximum to stand out
+    yesterday = mf.fit_many({key: y[:-1] for key, y in series[:-1]}, MODEL)
+    today = dict(series[1:])
     warm, cold = mf.fit_many(today, MODEL, warm_start=yesterday), mf.fit_many(today, MODEL)
     assert list(warm) == list(today)
-    # One series has a narrow maximum that a few fresh starts can miss.
-    assert np.isclose(warm.status["loglik"], cold.status["loglik"], rtol=0, atol=1e-6).sum() >= 4
+    np.testing.assert_allclose(warm.status["loglik"], cold.status["loglik"], rtol=0, atol=1e-6)
     assert_same_fit(warm["001"], MODEL.fit(today["001"], init=yesterday["001"], starts=5, seed=1))
     assert_same_fit(warm["005"], cold["005"])
     other = mf.MAR(2)
