@@ -45,6 +45,8 @@ _ENGINE_COLUMNS = {
 }
 # What a series is open to.
 _ALL, _WITHOUT_REGRESSORS, _NONE = range(3)
+# With fewer terms per parameter, an explosive root is overfitting, which the criteria underprice.
+_FEW_TERMS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,7 @@ def _fit_chunk(ladder: Ladder, generation: int, inputs: Arrays) -> Arrays:
     records["status"], records["asked"], records["loglik"] = NOT_FINITE, NOT_TRIED, np.nan
     records["fitted"] = np.diff(offsets)
     values, scores = np.full((len(records), ladder.width), np.nan), np.full(len(records), np.inf)
+    ranks = np.full(len(records), np.inf)
     for number, rung in enumerate(ladder.rungs):
         is_candidate, size = number < ladder.candidates, rung.layout.size
         eligible = open_to <= (_ALL if rung.has_regressors else _WITHOUT_REGRESSORS)
@@ -150,11 +153,13 @@ def _fit_chunk(ladder: Ladder, generation: int, inputs: Arrays) -> Arrays:
         price = np.log(terms) if ladder.criterion == "bic" else 2
         score = price * rung.free - 2 * outcomes[:, engine.LOGLIK]
         # A sound maximum beats any other ending, whatever the criterion.
-        rank, held = np.maximum(status, BOUNDARY), np.maximum(records["status"][chosen], BOUNDARY)
+        rank, held = np.maximum(status, BOUNDARY), ranks[chosen]
+        short = np.flatnonzero((status <= BOUNDARY) & (terms < _FEW_TERMS * rung.free))
+        rank[short[rung.grows(found[short])]] += 0.5
         wins = (rank < held) | ((rank == held) & (score < scores[chosen]))
         wins &= status <= (MAX_ITER if ladder.fallback else DEGENERATE)
         winners = chosen[wins]
-        records["rung"][winners], scores[winners] = number, score[wins]
+        records["rung"][winners], scores[winners], ranks[winners] = number, score[wins], rank[wins]
         for name, column in _ENGINE_COLUMNS.items():
             records[name][winners] = outcomes[wins, column]
         values[winners] = np.nan

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mixfast.arrays import Floats
 from mixfast.checks import flag, one_of, seed_of, whole_number
-from mixfast.engine.layout import Layout, layout_of
+from mixfast.engine.layout import Layout, gather, layout_of
 from mixfast.engine.settings import AUTO_STARTS, Settings
 from mixfast.engine.structure import Structure
 from mixfast.io.writing import plain
@@ -42,6 +43,24 @@ class Rung(NamedTuple):
     @property
     def has_regressors(self) -> bool:
         return bool(self.structure.exog or self.structure.weight_exog)
+
+    def grows(self, values: Floats) -> np.ndarray:
+        """Whose mean has a root outside the unit circle, among linear means without seasons."""
+        s, layout = self.structure, self.layout
+        if s.logistic or s.log_link or s.period > 1:
+            return np.zeros(len(values), bool)
+        slopes, weights = gather(values, layout.ar)[:, :, 0], values[:, layout.weight]
+        if s.counts:  # feedback spreads each positive slope over later lags
+            weights = weights / np.maximum(1 - gather(values, layout.feedback).sum(axis=2), 1e-12)
+        slopes = np.einsum("jk,jkl->jl", weights, slopes)
+        grows, lags = slopes.sum(axis=1) > 1, slopes.shape[1]
+        unsure = np.flatnonzero(~grows & (np.abs(slopes).sum(axis=1) > 1))
+        pieces = 1 + len(unsure) * lags**2 // 2**22
+        for some in np.array_split(unsure, pieces) if len(unsure) else ():
+            companions = np.tile(np.eye(lags, k=-1), (len(some), 1, 1))
+            companions[:, 0] = slopes[some]
+            grows[some] = np.abs(np.linalg.eigvals(companions)).max(axis=1) > 1
+        return grows
 
 
 @dataclass(frozen=True, eq=False)

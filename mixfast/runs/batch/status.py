@@ -7,12 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mixfast.arrays import Floats
 from mixfast.engine import settings
-from mixfast.engine.layout import gather
 from mixfast.results.calendar import label_text
 from mixfast.runs.batch.fitting import Part
-from mixfast.runs.batch.ladder import Ladder, Rung
+from mixfast.runs.batch.ladder import Ladder
 from mixfast.runs.batch.series import groups, stale
 
 _WHY = {
@@ -59,7 +57,7 @@ def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
             add(members, _WHY[code].format(asked))
     for number, members in groups(rungs):
         if number >= 0:
-            growing = members[_grows(ladder.rungs[number], part.values[members])]
+            growing = members[ladder.rungs[number].grows(part.values[members])]
             add(growing, "its mean is not stationary, so long forecasts drift or explode")
         if number >= ladder.candidates:
             rung = ladder.rungs[number]
@@ -77,21 +75,3 @@ def _messages(part: Part, ladder: Ladder, ends_early: np.ndarray) -> np.ndarray:
     add(early, np.array([f"stale: it ends at {label_text(end)}" for end in ends], object)[codes])
     add_each(part.refusals)
     return messages
-
-
-def _grows(rung: Rung, values: Floats) -> np.ndarray:
-    """Whose mean has a root outside the unit circle. Only linear means without seasons count."""
-    s, layout = rung.structure, rung.layout
-    if s.logistic or s.log_link or s.period > 1:
-        return np.zeros(len(values), bool)
-    slopes, weights = gather(values, layout.ar)[:, :, 0], values[:, layout.weight]
-    if s.counts:  # feedback spreads each positive slope over later lags
-        weights = weights / np.maximum(1 - gather(values, layout.feedback).sum(axis=2), 1e-12)
-    slopes = np.einsum("jk,jkl->jl", weights, slopes)
-    grows, lags = slopes.sum(axis=1) > 1, slopes.shape[1]
-    unsure = np.flatnonzero(~grows & (np.abs(slopes).sum(axis=1) > 1))
-    for some in np.array_split(unsure, 1 + len(unsure) * lags**2 // 2**22) if len(unsure) else ():
-        companions = np.tile(np.eye(lags, k=-1), (len(some), 1, 1))
-        companions[:, 0] = slopes[some]
-        grows[some] = np.abs(np.linalg.eigvals(companions)).max(axis=1) > 1
-    return grows

@@ -200,6 +200,23 @@ def test_a_list_is_compared_on_the_same_terms(criterion):
         assert_same_fit(batch[key], min(fits, key=lambda fit: getattr(fit, criterion)))
 
 
+def test_an_overfitted_explosive_model_does_not_win():
+    noise = list(np.random.default_rng(0).normal(size=(40, 28)))
+    small, large = (mf.fit_many(noise, mf.MAR(p), presample=12).status for p in (1, 12))
+    tempting = large["loglik"] - small["loglik"] > 11 / 2 * np.log(16)
+    explosive = large["message"].str.contains("not stationary")
+    assert (tempting & explosive).any()
+    chosen = mf.fit_many(noise, [mf.MAR(1), mf.MAR(12)]).status["model"]
+    assert (chosen == large["model"]).equals(tempting & ~explosive)
+
+
+def test_a_long_series_may_choose_an_explosive_model():
+    growing = 1.03 ** np.arange(150) + np.random.default_rng(0).normal(0, 0.1, 150)
+    status = mf.fit_many([growing], [mf.MAR(0), mf.MAR(1)]).status.iloc[0]
+    assert status["model"] == repr(mf.MAR(1))
+    assert "not stationary" in status["message"]
+
+
 def test_stale_series_and_gaps():
     holed = SERIES["000"].copy()
     holed.iloc[[40, -2]] = np.nan
