@@ -9,6 +9,7 @@ import report
 from mixfast import _kernels
 
 MEASURED = {}
+BEST = _kernels.available_variants()[-1]
 
 
 @pytest.fixture
@@ -41,20 +42,20 @@ def keep():
     return lambda name, value: MEASURED.__setitem__(name, report.Measured(value, []))
 
 
-@pytest.fixture(params=_kernels.available_variants()[-2:])
+@pytest.fixture(params=["avx2", BEST] if BEST == "avx512" else [BEST])
 def kernels(request):
-    """The suffix of a timing's name: none for the best build, else the next one's."""
-    best = _kernels.available_variants()[-1]
+    """The suffix of a timing's name: none for the best build."""
     _kernels.set_variant(request.param)
-    yield "" if request.param == best else report.SECOND
-    _kernels.set_variant(best)
+    yield "" if request.param == BEST else report.NARROW
+    _kernels.set_variant(BEST)
 
 
 def pytest_terminal_summary(terminalreporter, exitstatus, config):
     for bench in config._benchmarksession.benchmarks:
         if bench.stats.data:
             MEASURED.setdefault(bench.name, report.Measured(bench.stats.min, []))
-    text, complete = report.tables(MEASURED)
-    terminalreporter.write_line(text)
-    if complete and exitstatus == 0:
-        report.publish(text, MEASURED)
+    blocks = report.blocks(MEASURED)
+    texts = {name: text for name, (text, _) in blocks.items()}
+    terminalreporter.write_line("\n\n".join(texts.values()))
+    if exitstatus == 0 and all(complete for _, complete in blocks.values()):
+        report.publish(texts, MEASURED)

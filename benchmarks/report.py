@@ -10,7 +10,7 @@ from cases import PROCESSES
 from mixfast import _kernels
 
 DOCS = Path(__file__).parents[1] / "docs"
-SECOND = " (second build)"
+NARROW = " (AVX2 beside AVX-512)"
 SELECT, IMPORT = "test_select[default-1]", "test_start_up[import numba, pandas]"
 
 # (what, the yardstick, ours, the target): the ratio is the yardstick's time over ours.
@@ -96,18 +96,20 @@ def _time(seconds):
 
 
 def _speed_up(m, what, theirs, ours, target):
-    ratio = m[theirs].value / m[ours].value
-    second = m.get(theirs + SECOND, m[theirs]).value / m.get(ours + SECOND, m[ours]).value
     pairs = zip(m[ours].results, m[theirs].results, strict=False)
     gains = [a - b for a, b in pairs if isinstance(a, float) and "pass" not in theirs]
     return [
         what,
         _time(m[ours].value),
-        f"**{_number(ratio)}×**",
-        f"{_number(second)}×" if ours + SECOND in m else "",
+        f"**{_number(m[theirs].value / m[ours].value)}×**",
         target and f"{target}×",
         f"{min(gains):+.0e}" if gains else "",
     ]
+
+
+def _both_widths(m, what, theirs, ours, _):
+    ratios = [m[theirs].value / m[ours + build].value for build in ("", NARROW)]
+    return [what, _time(m[ours].value), *(f"{_number(ratio)}×" for ratio in ratios)]
 
 
 def _cost(m, what, ours, unit, factor, target):
@@ -120,50 +122,33 @@ def _family(m, name):
     return [name, _time(m[f"{name} fit"].value), over, FAMILIES[name][1], *times]
 
 
+def _over_floor(m, name, build):
+    """The floor's time, and the three passes' over it."""
+    units = [m[function + build].value for function in ("exp", "log", "reciprocal")]
+    floor = sum(count * unit for count, unit in zip(FAMILIES[name][0], units, strict=True))
+    levels = [m[f"{name} {level}{build}"].value / floor for level in ("value", "sums", "hessian")]
+    return [_time(floor), " / ".join(f"{level:.1f}" for level in levels)]
+
+
 def _floor(m, name):
-    row, counts = [name, ", ".join(map(str, FAMILIES[name][0]))], FAMILIES[name][0]
-    for build in ("", SECOND if "exp" + SECOND in m else ""):
-        units = [m[function + build].value for function in ("exp", "log", "reciprocal")]
-        floor = sum(count * unit for count, unit in zip(counts, units, strict=True))
-        levels = [
-            m[f"{name} {level}{build}"].value / floor for level in ("value", "sums", "hessian")
-        ]
-        row += [_time(floor), " / ".join(f"{level:.1f}" for level in levels)]
-    return row
+    return [name, ", ".join(map(str, FAMILIES[name][0])), *_over_floor(m, name, "")]
+
+
+def _both_floors(m, name):
+    return [name, *_over_floor(m, name, ""), *_over_floor(m, name, NARROW)]
 
 
 def _processor():
     info = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    return found[1] if found else platform.processor()
+    fields = dict(re.findall(r"(.+?)\t+: (.*)", info.read_text() if info.exists() else ""))
+    if "cpu family" not in fields:
+        return platform.processor()
+    return f"{fields['model name']} (family {fields['cpu family']}, model {fields['model']})"
 
 
-def tables(measured):
+def _tables(measured, opening, sections):
     """The Markdown of the rows that were measured, and whether those are all."""
-    second, best = (_kernels.available_variants() * 2)[-2:]
-    names = [(name,) for name in FAMILIES]
-    sections = [
-        (
-            "Against yardsticks",
-            _speed_up,
-            SPEED_UPS,
-            f"measure|time|{best}|{second}|target|least gain",
-        ),
-        ("Scaling", _cost, COSTS, "measure|figure|at most"),
-        (
-            "Each family",
-            _family,
-            names,
-            "family|fit|over MAR|at most|default fit|simulation|replication|batch series",
-        ),
-        (
-            "Passes against their floors",
-            _floor,
-            names,
-            f"family|exp, log, ÷|{best} floor|passes over it|{second} floor|passes over it",
-        ),
-    ]
-    lines, complete = [f"Processor: {_processor()}. Python {platform.python_version()}."], True
+    lines, complete = [opening], True
     for title, make, rows, header in sections:
         cells = [header.split("|"), ["---"] * len(header.split("|"))]
         for row in rows:
@@ -175,14 +160,38 @@ def tables(measured):
     return "\n".join(lines), complete
 
 
-def publish(text, measured):
+def blocks(measured):
+    """By the name of its place in the page: a block's text, and whether it is complete."""
+    best, names = _kernels.available_variants()[-1], [(name,) for name in FAMILIES]
+    machine = f"Processor: {_processor()}. Python {platform.python_version()}."
+    each_family = "family|fit|over MAR|at most|default fit|simulation|replication|batch series"
+    sections = [
+        ("Against yardsticks", _speed_up, SPEED_UPS, "measure|time|speed-up|target|least gain"),
+        ("Scaling", _cost, COSTS, "measure|figure|at most"),
+        ("Each family", _family, names, each_family),
+        ("Passes against their floors", _floor, names, "family|exp, log, ÷|floor|passes over it"),
+    ]
+    found = {"tables": _tables(measured, f"{machine} Kernels: {best}.", sections)}
+    if best == "avx512":
+        rows = [row for row in SPEED_UPS if row[2] + NARROW in measured]
+        floors = "family|AVX-512 floor|passes over it|AVX2 floor|passes over it"
+        sections = [
+            ("Speed-ups", _both_widths, rows, "measure|time with AVX-512|AVX-512|AVX2"),
+            ("Floors", _both_floors, names, floors),
+        ]
+        found["widths"] = _tables(measured, machine, sections)
+    return found
+
+
+def publish(texts, measured):
     import matplotlib
     from matplotlib.figure import Figure
 
     page = DOCS / "performance.md"
-    before, rest = page.read_text().split("<!-- tables -->")
-    after = rest.split("<!-- /tables -->")[1]
-    page.write_text(f"{before}<!-- tables -->\n{text}\n<!-- /tables -->{after}")
+    for name, text in texts.items():
+        before, rest = page.read_text().split(f"<!-- {name} -->")
+        after = rest.split(f"<!-- /{name} -->")[1]
+        page.write_text(f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}")
 
     rows = [row for row in SPEED_UPS if row[3] and float(row[3]) >= 7][::-1]
     ratios = [measured[theirs].value / measured[ours].value for _, theirs, ours, _ in rows]

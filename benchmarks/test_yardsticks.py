@@ -98,6 +98,9 @@ def test_scalar_study(measure):
 
 @pytest.mark.parametrize(("n", "threads"), [(1000, 1), (1000, 2), (100, 1)])
 def test_study(measure, kernels, n, threads):
+    if kernels and threads > 1:
+        pytest.skip("threads are compared on the best build")
+
     def job(_):
         return len(mf.study(MAR, n, 40_000, n_jobs=threads).estimates)
 
