@@ -12,6 +12,7 @@ from mixfast import _kernels
 DOCS = Path(__file__).parents[1] / "docs"
 NARROW = " (AVX2 beside AVX-512)"
 SELECT, IMPORT = "test_select[default-1]", "test_start_up[import numba, pandas]"
+LAW_FIT = "test_fit_with_an_own_law[1-{}]".format
 
 # (what, the yardstick, ours, the target): the ratio is the yardstick's time over ours.
 SPEED_UPS = [
@@ -60,6 +61,15 @@ COSTS = [
         "50",
     ),
     ("`mixfast fit`, over `import numba, pandas`", "test_start_up[mixfast fit]", IMPORT, 1, "3"),
+    (
+        "fit with one's own Laplace law, over the built-in t",
+        LAW_FIT("laplace"),
+        LAW_FIT("t"),
+        1,
+        "5",
+    ),
+    ("the same with one's own t", LAW_FIT("student"), LAW_FIT("t"), 1, "5"),
+    ("the same with a kink and a shape (GED)", LAW_FIT("ged"), LAW_FIT("t"), 1, "5"),
     ("pass with 4 components, over 2", "size 4 1", "size 2 1", 1, ""),
     ("pass with 8 components, over 2", "size 8 1", "size 2 1", 1, ""),
     ("pass with 4 lags, over 1", "size 2 4", "size 2 1", 1, ""),
