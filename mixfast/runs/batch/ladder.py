@@ -23,7 +23,7 @@ from mixfast.results.options import Options, check_fit_options, read_options
 from mixfast.results.process import Process
 from mixfast.runs.batch.reading import Names
 
-_FRESH_STARTS = 4  # for each component past the first: a round of the kinds of start
+_FRESH_STARTS = 8  # for each component past the first: about a quarter of a full search
 
 
 class Rung(NamedTuple):

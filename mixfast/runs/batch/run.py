@@ -48,7 +48,7 @@ def fit_many(
         time: The column of times.
         value: A long table's column of values.
         warm_start: An earlier batch, or its file. Its estimates start the search.
-        fresh_starts: The further starts of a series that has such an estimate; by default, four
+        fresh_starts: The further starts of a series that has such an estimate; by default, eight
             for each component past the first.
         exog: The long table's columns that enter the means.
         weight_exog: Those that enter the weights.
