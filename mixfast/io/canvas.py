@@ -138,12 +138,14 @@ def note_left_out(axes: Sequence[Any], ids: Sequence[Hashable] | None, series: A
         axes[0].figure.suptitle(f"The first {len(axes)} of {len(ids):,} series", fontsize="medium")
 
 
-def time_values(index: pd.Index) -> NDArray[Any]:
+def time_values(ax: Any, index: pd.Index) -> NDArray[Any]:
     """Labels as matplotlib takes them: numbers, or dates on the local clock."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy()
+        dates = index.tz_localize(None).to_numpy()
+        # pandas' own plots count periods, and an older Matplotlib would count these in days.
+        return np.asarray(ax.xaxis.convert_units(dates)) if hasattr(ax.xaxis, "freq") else dates
     return index.to_numpy()
 
 

@@ -83,7 +83,7 @@ def plot_fit(fit: Fit, kind: str, at: Any, series: Any, ax: Any) -> Any:
         return _plot_densities(chosen[:1] if series is None else chosen, at, ax)
     axes = canvas.series_cells(ax, len(chosen))
     for one, drawn in zip(axes, chosen, strict=True):
-        times = canvas.time_values(drawn.index)
+        times = canvas.time_values(one, drawn.index)
         canvas.time_axis(one, times, len(axes) > 1)
         (_draw_series if kind == "series" else _draw_volatility)(one, drawn, times)
     if kind != "series" or fit.process._structure.components > 1:

@@ -80,14 +80,14 @@ def _only(laws: Distributions, rows: Any) -> Distributions:
 def _draw_fan(
     ax: Any, forecast: Forecast, rows: Any, levels: list[float], past: pd.Series | None, small: bool
 ) -> None:
-    times = canvas.time_values(forecast.index.get_level_values(-1)[rows])
+    times = canvas.time_values(ax, forecast.index.get_level_values(-1)[rows])
     canvas.time_axis(ax, times, small)
     tails = (1 - np.array(levels)) / 2
     points = np.r_[0.5, tails, np.minimum(1 - tails, 1 - 2**-53)]
     median, *bounds = _only(forecast._steps.laws, rows).evaluate("quantile", points).T
     if past is not None:
         dots = {"marker": "o", "markersize": 2.5} if len(past) <= 200 else {}
-        seen = canvas.time_values(past.index)
+        seen = canvas.time_values(ax, past.index)
         canvas.draw_line(ax, seen, past.to_numpy(), color=GREY, label="observed", **dots)
     for i, level in reversed(list(enumerate(levels))):
         # Opaque, so that the legend shows each band's true shade.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy.integrate import trapezoid
 from statsmodels.tsa.stattools import acf
 
 import mixfast as mf
@@ -129,7 +130,7 @@ def test_an_inverted_forecast_follows_the_original_values():
     forecast = moved.invert(mf.MAR(1).fit(returns.series).update(moved.series).forecast(3))
     assert np.array_equal(line(drawn(forecast)[0], "observed").get_ydata(), prices[-50:])
     x, heights = drawn(forecast, "density", steps=3)[0].lines[0].get_data()
-    assert np.trapezoid(heights, x) == pytest.approx(1, abs=0.02)
+    assert trapezoid(heights, x) == pytest.approx(1, abs=0.02)
 
 
 def test_a_panel_draws_the_series_asked_for():

@@ -36,6 +36,10 @@ def run(*emulator):
 @pytest.mark.parametrize(("processor", "expected"), [("Nehalem", "portable"), ("Haswell", "avx2")])
 def test_an_emulated_processor_finds_the_same_fits(processor, expected, monkeypatch):
     monkeypatch.delenv("MIXFAST_KERNELS", raising=False)
+    if subprocess.run(
+        [EMULATOR, "-cpu", processor, sys.executable, "-c", "import pandas"], capture_output=True
+    ).returncode:
+        pytest.skip(f"this build of pandas does not run on {processor}")
     # The engine is then compiled once, natively: under emulation that would take a minute.
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     _, native = run()

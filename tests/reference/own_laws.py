@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import mixfast as mf
@@ -58,6 +59,7 @@ def twin_sample(rng, gap, share, width):
 
 
 def _twin(gap, share, width):
+    pytest.importorskip("scipy", "1.15", "SciPy has no Mixture before 1.15")
     parts = [stats.Normal(mu=-(1 - share) * gap, sigma=width), stats.Normal(mu=share * gap)]
     return stats.Mixture(parts, weights=[share, 1 - share])
 
