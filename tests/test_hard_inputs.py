@@ -165,6 +165,7 @@ def test_months_keep_their_parameters_everywhere(tmp_path):
 
 FORMS = {
     "read-only": lambda y: np.frombuffer(y.tobytes()),
+    "misaligned": lambda y: np.frombuffer(b"\0" + y.tobytes(), offset=1),
     "strided": lambda y: y.repeat(2)[::2],
     "float32": lambda y: y.astype("f4"),
     "big-endian": lambda y: y.astype(">f8"),

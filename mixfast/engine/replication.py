@@ -105,7 +105,7 @@ def refit_rows(
 
 
 def _own(array: Floats) -> Floats:
-    """Numba would compile again for the read-only arrays that Dask hands its workers."""
+    """Numba would compile again for a read-only or strided array."""
     return np.require(array, np.float64, ["C", "W"])
 
 

@@ -36,7 +36,7 @@ class Cell:
 
     def add(self, start: int, stop: int, arrays: Arrays) -> None:
         status, values, errors, scores = (
-            np.require(arrays[name], requirements=["C", "W"])
+            np.require(arrays[name], requirements=["C", "W", "A"])
             for name in ("status", "values", "errors", "scores")
         )
         used = status <= BOUNDARY

@@ -10,10 +10,12 @@ are sized by the clock. Input that is read in parts calls `run` once for each pa
 """
 
 import os
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 from mixfast.checks import whole_number
@@ -139,8 +141,12 @@ class Runner:
 
     def _submit(self, task: Task) -> Any:
         if self._is_dask:
+            import cloudpickle
+
+            # Dask would hand the task's arrays over as read-only, misaligned views of its message.
+            sealed = partial(_run_pickled, cloudpickle.dumps(task, protocol=4))
             # Wrapped, so that Dask neither hashes the task nor looks inside it.
-            return self._executor.submit(_Timed(task), pure=False)
+            return self._executor.submit(_Timed(sealed), pure=False)
         return self._executor.submit(_Timed(task))
 
     def _worker_count(self) -> int:
@@ -166,6 +172,10 @@ class Runner:
             if self._store and time.monotonic() < deadline:
                 with suppress(Exception):
                     self._store.save(self._stream, start, stop, future.result(timeout=0.2)[0])
+
+
+def _run_pickled(task: bytes) -> Arrays:
+    return pickle.loads(task)()
 
 
 class _Timed:

@@ -10,6 +10,7 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -232,6 +233,15 @@ def test_a_broken_run_resumes(tmp_path, ending):
 
 
 @posix
+def test_a_dask_worker_gets_arrays_that_the_kernels_can_read(dask_client):
+    # Of library functions alone, since Dask sends a local function's arrays in another way.
+    def make_task(start, stop):
+        return partial(attrgetter("flags.aligned", "flags.writeable"), np.ones(5 + 10 * start))
+
+    with Runner("study", {}, total=8, unit="items", executor=dask_client, chunk_size=1) as runner:
+        assert {flags for _, _, flags in runner.run(0, 8, make_task)} == {(True, True)}
+
+
 def test_killing_a_dask_worker_loses_nothing(dask_client, tmp_path):
     marker = tmp_path / "killed"
 

@@ -117,7 +117,7 @@ def fit_part(
 
 
 def _fit_chunk(ladder: Ladder, generation: int, inputs: Arrays) -> Arrays:
-    # Copies, as a Dask worker gets read-only arrays, for which the engine would compile again.
+    # Copies, as the engine would compile again for a read-only or strided array.
     block, offsets, open_to = inputs["block"].copy(), inputs["offsets"].copy(), inputs["open_to"]
     structures = list(dict.fromkeys(rung.structure for rung in ladder.rungs))
     records = np.zeros(len(open_to), RECORD)

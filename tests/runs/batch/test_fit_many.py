@@ -306,7 +306,8 @@ def test_fresh_starts_leave_a_worse_maximum():
     stuck = mf.fit_many(noise, MODEL, starts=1, fallback=False)
     sound, nights = stuck.status["status"] == "converged", [stuck]
     for _ in range(2):
-        nights.append(mf.fit_many(noise, MODEL, warm_start=nights[-1], fallback=False))
+        options = {"warm_start": nights[-1], "fresh_starts": 4, "fallback": False}
+        nights.append(mf.fit_many(noise, MODEL, **options))
     gains = np.diff([night.status["loglik"][sound] for night in nights], axis=0)
     assert gains.min() > -1e-6
     assert (gains.max(axis=1) > 0.01).all()
