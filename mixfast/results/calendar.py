@@ -68,7 +68,8 @@ class Grid:
         elif self.rule == "month":
             months, half = np.divmod(self.origin + self.step * ticks, len(self.days))
             first, following = ((months + k).view("M8[M]").astype("M8[D]") for k in (0, 1))
-            days = np.minimum(first + (np.array(self.days)[half] - 1), following - 1)
+            one_day = np.timedelta64(1, "D")
+            days = np.minimum(first + np.array(self.days)[half] * one_day, following) - one_day
             if self.roll:
                 days = np.busday_offset(days, 0, self.roll)  # type: ignore[call-overload]
         else:
