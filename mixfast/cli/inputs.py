@@ -34,7 +34,7 @@ def read_data(
     if panel:
         if exog or weight_exog:
             raise ValueError("PanelMAR takes no regressors")
-        return Data(table.panel(column), {}, None)
+        return Data(table.panel(table.layout(column)), {}, None)
     exog, weight_exog = _columns(table, exog), _columns(table, weight_exog)
     rows = table.series(column, [*exog, *weight_exog])
     name, span = rows.columns[0], value_span(rows.iloc[:, 0])

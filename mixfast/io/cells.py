@@ -46,7 +46,8 @@ def as_cell(value: Any) -> str | float:
     """A cell is text, or a float if the file stores it as a number."""
     if isinstance(value, str):
         text = value.strip()
-        return text if text.isascii() else unicodedata.normalize("NFC", text)  # é has two forms
+        # An id stays one id where é, or a space, is written in two ways.
+        return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return float(value) if isinstance(value, int | float | Decimal) else str(value)

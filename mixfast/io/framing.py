@@ -141,7 +141,9 @@ class Frame:
             raise ValueError(
                 "no row of data was found: name the header's line with header= (--header)"
             )
-        if place == 0 and _years_across(rows[start]) and len(filled) > 1:
+        if (place == 0 and _years_across(rows[start]) and len(filled) > 1) or (
+            self._names_numbers(rows[start]) and len(filled) > place + 1
+        ):
             return start, start + 1
         above = [
             k for k in filled[:place] if not re.fullmatch(r"[-=+: ]*", "".join(map(str, rows[k])))
@@ -156,6 +158,11 @@ class Frame:
             is_title = rows[header][0] != ""  # pandas leaves the first heading empty
             return None if is_title else header, start
         return header, start
+
+    def _names_numbers(self, row: Row) -> bool:
+        """Whether a row that starts with a number, such as the id 007, is a header all the same."""
+        cells = [c for c, name in zip(row, self.kinds, strict=False) if name == NUMBER]
+        return DATE not in self.kinds and sum(map(_is_note, cells)) > 1
 
     def find_end(self, rows: Sequence[Row]) -> int:
         """The place after the last row of data: totals and notes follow it."""
@@ -172,7 +179,10 @@ class Frame:
         if key != "":
             return _is_note(key) and not _dated(key)
         # Text in a long table's column of ids is no note, unless it stands alone.
-        return bool(_TOTAL.match(str(cells[0]))) or all(map(_is_note, cells))
+        label = str(cells[0])
+        if self.kinds[0] == TEXT and self.kinds.count(NUMBER) > 2:  # a row per series: "Max 500"
+            return bool(_TOTAL.fullmatch(label.rstrip(": "))) or all(map(_is_note, cells))
+        return bool(_TOTAL.match(label)) or all(map(_is_note, cells))
 
 
 def _dated(cell: Any) -> bool:

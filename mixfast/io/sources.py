@@ -171,10 +171,16 @@ def parquet_modules() -> tuple[Any, Any]:
     return pyarrow, parquet
 
 
+def flat_columns(file: Any) -> list[str]:
+    """A Parquet file's columns, but for lists and records, which hold no series."""
+    return [field.name for field in file.schema_arrow if not field.type.num_fields]
+
+
 def read_parquet(data: bytes) -> pd.DataFrame:
     pyarrow, parquet = parquet_modules()
     try:
-        table = parquet.ParquetFile(pyarrow.BufferReader(data)).read().to_pandas()
+        file = parquet.ParquetFile(pyarrow.BufferReader(data))
+        table = file.read(flat_columns(file)).to_pandas(date_as_object=False)
     except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise ValueError(f"the Parquet file is damaged ({error})") from None
     only_counts_rows = table.index.names == [None] and table.index.dtype.kind == "i"

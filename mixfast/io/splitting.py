@@ -67,7 +67,7 @@ class Cells:
 
     names: list[str]  # "" where the file gives none
     columns: list[Any]
-    lines: Any  # each row's line in the file, from 1
+    lines: Any  # each row's line in the file, from 1, if known
     separator: str | None = None
     line_word: str = "line"
 
@@ -87,18 +87,27 @@ def read_cells(
     if sheet is not None:
         raise ValueError(f"it is no workbook, so it has no sheet {sheet!r}")
     if data.startswith(b"PAR1") and not data[:200].replace(b"\0", b"\xff").isascii():
-        table = sources.read_parquet(data)
-        columns = [
-            c.array
-            if c.dtype.kind in "biufM" or isinstance(c.dtype, pd.PeriodDtype)
-            else Coded.of(c)
-            for _, c in table.items()
-        ]
-        return Cells(list(map(str, table.columns)), columns, range(1, len(table) + 1), None, "row")
+        return parquet_cells(sources.read_parquet(data), ids)
     data = sources.as_utf8(data, encoding)
     if not data or data.isspace():
         raise ValueError("it is empty")
     return _from_text(data, ids, sep, decimal, header)
+
+
+def parquet_cells(table: pd.DataFrame, ids: Collection[str], numbered: bool = True) -> Cells:
+    """Ids keep their type. Rows that were taken from all over a file are not `numbered`."""
+    if table.empty:
+        raise ValueError("it has no rows of data")
+    columns = [
+        column.array
+        if column.dtype.kind in "biufM"
+        or isinstance(column.dtype, pd.PeriodDtype)
+        or str(name).lower() in ids
+        else Coded.of(column)
+        for name, column in table.items()
+    ]
+    lines = range(1, len(table) + 1) if numbered else None
+    return Cells(list(map(str, table.columns)), columns, lines, None, "row")
 
 
 def _header_and_start(

@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mixfast.checks import flag, one_of, whole_number
-from mixfast.io import times
+from mixfast.io import ids, times
 from mixfast.io.cells import BLANK, NUMBER, TEXT
 from mixfast.io.sources import source_name
-from mixfast.io.splitting import read_cells
+from mixfast.io.splitting import parquet_cells, read_cells
 from mixfast.io.typed import Columns
 from mixfast.results.columns import listed
 
 _FOR_MANY = "use mf.read_table, `mixfast batch` or a PanelMAR"
 
 
+class Layout(NamedTuple):
+    """The columns that hold a table's many series."""
+
+    id: str | None  # None in a wide table
+    values: list[str]  # in a long table, the series and then its regressors
+    across: bool = False  # whether the headings are times
+
+
 class Table:
-    """A file's columns, and the part that each plays: id, time or values."""
+    """A file's columns, and the part that each plays: id, time or values.
+
+    `part` is some of a large Parquet file, already read, to take instead of all of it.
+    """
 
     def __init__(
         self,
@@ -36,15 +48,19 @@ class Table:
         header: int | None = None,
         sheet: str | int | None = None,
         encoding: str | None = None,
+        part: pd.DataFrame | None = None,
     ) -> None:
         self.source = source_name(source)
         decimal = None if decimal is None else one_of("decimal", decimal, (".", ","))
         header = None if header is None else whole_number("header", header)
         self._dayfirst = None if dayfirst is None else flag("dayfirst", dayfirst)
-        ids = {"unique_id", "id", str(id or "id").lower()}
+        labels = {"unique_id", "id", str(id or "id").lower()}
         with self._naming_the_file():
-            found = read_cells(source, ids, sep, decimal, header, sheet, encoding)
-            self._columns = columns = Columns(found, ids, decimal)
+            if part is None:
+                found = read_cells(source, labels, sep, decimal, header, sheet, encoding)
+            else:
+                found = parquet_cells(part, labels, numbered=False)
+            self._columns = columns = Columns(found, labels, decimal)
             self._id = columns.names.index("unique_id") if "unique_id" in columns.names else None
             if id not in (None, "unique_id"):
                 self._id = columns.find(id)
@@ -56,6 +72,7 @@ class Table:
             self._texts = [j for j in columns.of_kind(TEXT) if j not in self._time]
             self._name_the_rest()
         self.names = columns.names
+        self.time_names = [self.names[j] for j in self._time]
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -81,13 +98,19 @@ class Table:
     def _time_name(self) -> str:
         return self.names[self._time[0]] if len(self._time) == 1 or "ds" in self.names else "ds"
 
-    def _frame(self, numbers: Sequence[int], texts: Sequence[int | None]) -> pd.DataFrame:
+    @functools.cached_property
+    def _when(self) -> pd.Index:
+        return times.read_times(self._columns, self._time, self._dayfirst)
+
+    def _frame(
+        self, numbers: Sequence[int], texts: Sequence[int | None], undated: bool = False
+    ) -> pd.DataFrame:
         """The times, if there are any, and these columns, in the file's order."""
         read: dict[str, Any] = {}
         numeric = set(numbers)
         for j, name in enumerate(self.names):
             if j in self._time[:1]:
-                read[self._time_name] = times.read_times(self._columns, self._time, self._dayfirst)
+                read[self._time_name] = self._when
             elif j in numeric:
                 read[name] = self._columns.numbers(j)
             elif j in texts:
@@ -101,6 +124,8 @@ class Table:
         if not self._time:
             return table
         when = table[self._time_name]
+        if undated and when.hasnans and when.notna().any():
+            return table
         if when.hasnans:
             place = self._columns.where(self._time[0], int(np.argmax(when.isna())))
             raise ValueError(f"{place}: the date is missing")
@@ -112,23 +137,47 @@ class Table:
     def whole(self) -> pd.DataFrame:
         """Every column, with series that run across the page turned to run down it."""
         with self._naming_the_file():
+            if across := self._across():
+                return self._turned(across)
             rest = set(range(len(self.names))) - {*self._labels, *self._values}
-            table = self._frame(self._values, list(rest))
-            across = self._across()
-            if not across:
-                return table
-            if self._time:
-                return times.unfolded(table, self._time_name, across)
-            label = self._id if self._id is not None else next(iter(self._texts), None)
-            ids = table.index if label is None else table[self.names[label]]
-            return times.turned(table[across].set_axis(list(ids)), self._dayfirst)
+            return self._frame(self._values, list(rest))
 
-    def _across(self) -> list[str]:
-        """The headings of the values, if they are times."""
+    def _across(self) -> Layout | None:
+        """The layout, if the headings of the values are times."""
         names = [self.names[j] for j in self._values]
         if self._time:
-            return times.months_among(names) if self._id is None else []
-        return names if times.are_dates(names) else []
+            months = times.months_among(names) if self._id is None else []
+            return Layout(None, months, True) if months else None
+        dates = times.dates_among(names)
+        if not dates:
+            return None
+        before = [j for j in self._values if j < self.names.index(dates[0])]
+        labels = [self._id] if self._id is not None else [*self._texts, *before]
+        distinct = (j for j in labels if pd.Index(self._columns.texts(j)).is_unique)
+        label = next(distinct, labels[0] if labels else None)
+        return Layout(None if label is None else self.names[label], dates, True)
+
+    def _turned(self, layout: Layout) -> pd.DataFrame:
+        label = None if layout.id is None else self.names.index(layout.id)
+        table = self._frame(self._places(layout.values), [label])
+        if self._time:
+            return times.unfolded(table, self._time_name, layout.values)
+        series = table.index if label is None else self._ids(table, label)
+        if series.has_duplicates:
+            twice = series[series.duplicated()][0]
+            raise ValueError(f"two rows have the id {twice!r}: keep one, or {ids.NAME_IT}")
+        return times.turned(table[layout.values].set_axis(list(series)), self._dayfirst)
+
+    def _places(self, names: Sequence[str]) -> list[int]:
+        places = {name: j for j, name in enumerate(self.names)}
+        return [places[name] if name in places else self._columns.find(name) for name in names]
+
+    def _ids(self, table: pd.DataFrame, j: int) -> pd.Index:
+        found = pd.Index(table[self.names[j]])
+        if found.hasnans:
+            row = int(np.argmax(pd.isna(self._columns.texts(j))))
+            raise ValueError(f"{self._columns.where(j, row)}: the id is missing")
+        return found
 
     def find(self, name: str | int) -> str:
         with self._naming_the_file():
@@ -147,8 +196,8 @@ class Table:
                 table = table.set_index(self._time_name).sort_index(kind="stable")
             if self._texts and self._id is None and self._times_repeat():
                 raise ValueError(
-                    f"its dates repeat, as in a table of many series: {_FOR_MANY}, and name "
-                    "the column of ids with id= (--id)"
+                    f"its dates repeat, as in a table of many series: {_FOR_MANY}, and "
+                    f"{ids.NAME_IT}"
                 )
             return table[list(dict.fromkeys(self.names[j] for j in places))]
 
@@ -166,26 +215,61 @@ class Table:
                 raise ValueError(f"the column {table.columns[0]!r} is empty: it has no values")
             return table
 
-    def panel(self, column: str | int | None = None, others: Sequence[str] = ()) -> pd.DataFrame:
-        """A long table of unique_id, ds, y and `others`, or a wide one of times and values."""
+    def layout(self, column: str | int | None = None, others: Sequence[str] = ()) -> Layout:
+        """Where the many series are. `column` and the regressors `others` are a long table's."""
         with self._naming_the_file():
-            if self._across():
-                return self.whole()
-            id = self._id if self._id is not None else next(iter(self._texts), None)
-            if id is not None and (id == self._id or self._times_repeat()):
-                value = self._value_name(column, others)
-                table = self._frame([self._columns.find(n) for n in (value, *others)], [id])
-                names = {self.names[id]: "unique_id", value: "y"}
-                return table.rename(columns=names | self._as_ds())
-            if column is not None:
-                raise ValueError("a wide table has a series in every column: leave out --column")
-            return self._frame(self._values, []).rename(columns=self._as_ds())
+            if across := self._across():
+                return across
+            id, regressors = self.id_name(), self._places(others)
+            values = [j for j in self._values if j not in regressors]
+            if id is None and (column is not None or len(values) < 2):
+                id = ids.beside_one_column(self._text_columns())
+            if id is not None:
+                return Layout(
+                    id, [self._value_name(column, [*others, id]), *map(self.find, others)]
+                )
+            if column is not None or others:
+                what = "--column" if column is not None else "the regressors"
+                raise ValueError(
+                    f"a wide table has a series in every column: leave out {what}, or {ids.NAME_IT}"
+                )
+            found = [j for j in self._texts if times.holds_values(self._columns, j)]
+            lost = [self.names[j] for j in self._texts if j not in found]
+            if lost:
+                message = f"{self.source}: columns of text are no series, and are left out"
+                warnings.warn(f"{message}: {listed(lost)}", stacklevel=2)
+            return Layout(None, [self.names[j] for j in sorted(values + found)])
+
+    def id_name(self) -> str | None:
+        """The column of ids: the one named, or the text that tells apart the rows of one date."""
+        with self._naming_the_file():
+            if self._id is not None:
+                return self.names[self._id]
+            return ids.separating(self._text_columns(), self._when) if self._time else None
+
+    def _text_columns(self) -> dict[str, Any]:
+        first = sorted(self._texts, key=lambda j: self.names[j].lower() != "id")
+        return {self.names[j]: self._columns.texts(j) for j in first}
+
+    def panel(self, layout: Layout, undated: bool = False) -> pd.DataFrame:
+        """A long table of unique_id, ds, y and regressors, or a wide one of times and values.
+
+        With `undated`, a long table keeps the rows that have no date.
+        """
+        with self._naming_the_file():
+            if layout.across:
+                return self._turned(layout)
+            values = self._places(layout.values)
+            if layout.id is None:
+                return self._frame(values, []).rename(columns=self._as_ds())
+            id = self._columns.find(layout.id)
+            table = self._frame(values, [id], undated)
+            self._ids(table, id)
+            names = {self.names[id]: "unique_id", self.names[values[0]]: "y"}
+            return table.rename(columns=names | self._as_ds())
 
     def _times_repeat(self) -> bool:
-        if not self._time:
-            return False
-        when = times.read_times(self._columns, self._time, self._dayfirst)
-        return 2 * when.nunique() <= len(when)
+        return bool(self._time) and 2 * self._when.nunique() <= len(self._when)
 
     def _as_ds(self) -> dict[str, str]:
         return {self._time_name: "ds"} if self._time else {}

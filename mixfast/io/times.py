@@ -76,6 +76,15 @@ def _counts_rows(table: Columns, j: int) -> bool:
     return bool((steps > 0).all() and (dated or (steps == steps.min()).mean() > 0.8))
 
 
+def holds_values(table: Columns, j: int) -> bool:
+    """Whether a column taken for labels, by its name or leading zeros, is a series after all."""
+    try:
+        values = table.numbers(j)
+    except ValueError:
+        return False
+    return len(values) < 3 or not (np.diff(values) == 1).all()
+
+
 def is_row_number(table: Columns) -> bool:
     """Whether the first column is the unnamed 0, 1, ... or 1, 2, ... that pandas and R write."""
     if table.names[0] or len(table.names) == 1 or not _counts_rows(table, 0):
@@ -177,9 +186,12 @@ def unfolded(table: pd.DataFrame, year: str, months: list[str]) -> pd.DataFrame:
     return pd.DataFrame({"ds": when.astype("M8[us]"), "y": table[months].to_numpy().ravel()})
 
 
-def are_dates(names: list[str]) -> bool:
-    dated = (kind(name) == DATE or re.fullmatch(r"(19|20)\d\d", name) for name in names)
-    return len(names) > 2 and all(dated)
+def dates_among(names: list[str]) -> list[str]:
+    """The headings that are dates, if they stand together and outnumber ids and totals."""
+    dated = [j for j, n in enumerate(names) if kind(n) == DATE or re.fullmatch(r"(19|20)\d\d", n)]
+    if len(dated) < 3 or 2 * len(dated) <= len(names) or dated[-1] - dated[0] >= len(dated):
+        return []
+    return names[dated[0] : dated[-1] + 1]
 
 
 def turned(table: pd.DataFrame, dayfirst: bool | None) -> pd.DataFrame:

@@ -60,7 +60,7 @@ class Columns:
         raise ValueError(f"there is no column {name!r}, only {listed(self.names)}")
 
     def line(self, row: int) -> str:
-        return f"{self._line_word} {self._lines[row]}"
+        return "a row" if self._lines is None else f"{self._line_word} {self._lines[row]}"
 
     def where(self, j: int, row: int) -> str:
         return f"{self.line(row)}, column {self.names[j] or j + 1!r}"

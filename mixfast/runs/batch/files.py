@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,35 +11,45 @@ import numpy as np
 import pandas as pd
 
 from mixfast import limits
-from mixfast.io.sources import parquet_modules
-from mixfast.io.tables import Table
-from mixfast.results.columns import find_column, listed, time_column
+from mixfast.io.sources import flat_columns, parquet_modules
+from mixfast.io.tables import Layout, Table
 from mixfast.runs.batch.reading import File, Names, part_bounds
 from mixfast.runs.batch.series import groups
 from mixfast.runs.batch.shelf import Shelf, Shelved
 
 _USUAL = Names()
+_FEWEST_ROWS = 16
 
 
-def tables_in(file: File, names: Names) -> Iterator[tuple[pd.DataFrame, Names]]:
-    names = names._replace(value=file.column or names.value)
+def tables_in(file: File, names: Names, undated: bool) -> Iterator[pd.DataFrame]:
+    """Tables of whole series, under the usual names. See `Table.panel` for `undated`."""
     id, time, value = (
         None if name == usual else str(name)
         for name, usual in zip(names[:3], _USUAL[:3], strict=True)
     )
     given = {key: option for key, option in file.options.items() if option is not None}
     options: dict[str, Any] = {"id": id, "time": time} | given
-    if _is_parquet(file.source):
-        yield from _parquet_tables(Path(file.source).expanduser(), names, options, value)
-    else:
-        yield _whole(file.source, names, options, value)
+    for table, layout in _parts(file.source, options, file.column or value, names.regressors):
+        yield table.panel(layout, undated)
 
 
-def _whole(
-    source: Any, names: Names, options: dict[str, Any], value: str | None
-) -> tuple[pd.DataFrame, Names]:
-    table = Table(source, **options).panel(value, names.regressors)
-    return table, Names(exog=names.exog, weight_exog=names.weight_exog)
+def _parts(
+    source: Any, options: dict[str, Any], value: str | None, regressors: Sequence[str]
+) -> Iterator[tuple[Table, Layout]]:
+    if _is_parquet(source):
+        pyarrow, parquet = parquet_modules()
+        path = Path(source).expanduser()
+        try:
+            with parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
+                if file.metadata.num_rows * len(flat_columns(file)) > limits.BATCH_PART_CELLS:
+                    yield from _parquet_parts(file, source, options, value, regressors)
+                    return
+        except (pyarrow.ArrowException, OSError) as error:
+            if isinstance(error, MemoryError) or getattr(error, "errno", None):
+                raise
+            raise ValueError(f"{source}: the Parquet file is damaged ({error})") from None
+    table = Table(source, **options)
+    yield table, table.layout(value, regressors)
 
 
 def _is_parquet(source: Any) -> bool:
@@ -49,37 +59,34 @@ def _is_parquet(source: Any) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _parquet_tables(
-    path: Path, names: Names, options: dict[str, Any], value: str | None
-) -> Iterator[tuple[pd.DataFrame, Names]]:
-    pyarrow, parquet = parquet_modules()
-    try:
-        with parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
-            blank = _as_pandas(file.schema_arrow.empty_table())
-            names = names._replace(id=options["id"] or names.id, time=options["time"] or names.time)
-            id = find_column(blank, names.id) or find_column(blank, "id")
-            time = None if names.time == "none" else time_column(blank, names.time)
-            large = file.metadata.num_rows * blank.shape[1] > limits.BATCH_PART_CELLS
-            if id is None and not large:
-                yield _whole(path, names, options, value)
-                return
-            for name, usual in zip(names[:3], _USUAL[:3], strict=True):
-                if name not in (usual, "none") and find_column(blank, name) is None:
-                    raise ValueError(f"{path} has no column {name!r}, only {listed(blank.columns)}")
-            labels = [str(label) for label in (id, time) if label is not None]
-            own = names._replace(id=id or "unique_id", time=time or "ds")
-            if id is None:
-                tables = _wide_parts(file, labels, [n for n in blank.columns if n not in labels])
-            else:
-                found = [find_column(blank, name) for name in (names.value, *names.regressors)]
-                wanted = list(blank.columns) if None in found else [*labels, *map(str, found)]
-                tables = _long_parts(file, str(id), list(dict.fromkeys(wanted)))
-            for table in tables:
-                yield _as_pandas(table), own
-    except (pyarrow.ArrowException, OSError) as error:
-        if isinstance(error, MemoryError) or getattr(error, "errno", None):
-            raise
-        raise ValueError(f"{path}: the Parquet file is damaged ({error})") from None
+def _parquet_parts(
+    file: Any, source: Any, options: dict[str, Any], value: str | None, regressors: Sequence[str]
+) -> Iterator[tuple[Table, Layout]]:
+    """The first rows settle which column is which, so that every part is read alike."""
+    fields = flat_columns(file)
+    height = max(_FEWEST_ROWS, limits.BATCH_PART_CELLS // len(fields))
+    first = _as_pandas(next(file.iter_batches(height, columns=fields, use_threads=False)))
+    sample = Table(source, part=first, **options)
+    layout, stored = sample.layout(value, regressors), dict(zip(sample.names, first, strict=True))
+    times, values = ([stored[n] for n in names] for names in (sample.time_names, layout.values))
+    options = options | {"id": layout.id} | ({} if times else {"time": "none"})
+    del first, sample
+    pieces: Iterable[Any]
+    if layout.across:
+        height = file.metadata.num_rows if layout.id is None else height
+        pieces = file.iter_batches(height, columns=fields, use_threads=False)
+    elif layout.id is None:
+        width = max(1, limits.BATCH_PART_CELLS // file.metadata.num_rows)
+        for start in range(0, len(values), width):
+            part = _as_pandas(file.read([*times, *values[start : start + width]]))
+            some = layout._replace(values=layout.values[start : start + width])
+            yield Table(source, part=part, **options), some
+        return
+    else:
+        wanted = dict.fromkeys([*times, stored[layout.id], *values])
+        pieces = _long_parts(file, stored[layout.id], list(wanted), source)
+    for piece in pieces:
+        yield Table(source, part=_as_pandas(piece), **options), layout
 
 
 def _as_pandas(table: Any) -> pd.DataFrame:
@@ -89,13 +96,7 @@ def _as_pandas(table: Any) -> pd.DataFrame:
     return frame.drop(columns=numbering)
 
 
-def _wide_parts(file: Any, labels: list[str], columns: list[str]) -> Iterator[Any]:
-    width = max(1, limits.BATCH_PART_CELLS // max(file.metadata.num_rows, 1))
-    for start in range(0, len(columns), width):
-        yield file.read([*labels, *columns[start : start + width]])
-
-
-def _long_parts(file: Any, id: str, columns: list[str]) -> Iterator[Any]:
+def _long_parts(file: Any, id: str, columns: list[str], source: Any) -> Iterator[Any]:
     """Count each id's rows, deal the rows out to parts on disk, then take up each part."""
     import pyarrow
 
@@ -103,7 +104,7 @@ def _long_parts(file: Any, id: str, columns: list[str]) -> Iterator[Any]:
         size = max(1, limits.BATCH_PART_CELLS // 4)
         for piece in file.iter_batches(size, columns=wanted, use_threads=False):
             if piece.column(id).null_count:
-                raise ValueError(f"the column {id!r} has a row with no id")
+                raise ValueError(f"{source}: a row, column {id!r}: the id is missing")
             coded = piece.column(id).dictionary_encode()
             yield piece, coded.indices.to_numpy(), pd.Index(coded.dictionary.to_pandas())
 

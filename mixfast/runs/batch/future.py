@@ -89,12 +89,13 @@ def _as_table(given: Any, names: Names) -> pd.DataFrame:
     if isinstance(given, str | os.PathLike):
         given = File(given, {"id": None if names.id == "unique_id" else str(names.id)})
     if isinstance(given, File):
-        from mixfast.io.tables import read_table
+        from mixfast.io.tables import Table
 
-        table = read_table(given.source, **given.options)
+        file = Table(given.source, **given.options)
+        table = file.whole()
         texts = [name for name, dtype in table.dtypes.items() if dtype.kind in "OU"]
         texts = [name for name in texts if name != time_column(table, names.time)]
-        id = find_column(table, given.options.get("id") or names.id, "unique_id", "id", *texts)
+        id = file.id_name() or find_column(table, names.id, "id", *texts)
         time = find_column(table, given.options.get("time") or names.time)
         return table.rename(columns={id: names.id, time: names.time})
     table = from_polars(given)

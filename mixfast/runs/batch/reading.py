@@ -62,7 +62,7 @@ def column_names(key: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def collections_in(data: Any, names: Names) -> Iterator[tuple[Any, Names]]:
+def collections_in(data: Any, names: Names, undated: bool = False) -> Iterator[tuple[Any, Names]]:
     """Tables or mappings that each hold whole series, and what their columns are called."""
     if isinstance(data, str | os.PathLike) or hasattr(data, "readline"):
         data = File(data, {})
@@ -71,11 +71,17 @@ def collections_in(data: Any, names: Names) -> Iterator[tuple[Any, Names]]:
         return
     from mixfast.runs.batch.files import tables_in
 
-    yield from tables_in(data, names)
+    for table in tables_in(data, names, undated):
+        yield table, Names(exog=names.exog, weight_exog=names.weight_exog)
 
 
 def rows_of(table: pd.DataFrame, names: Names) -> tuple[Rows, list[Floats]]:
     """A table's rows, and each regressor's value in them."""
+    if table.index.nlevels > 2:
+        raise ValueError(
+            f"the table's index has the levels {listed(table.index.names)}: a long table has one "
+            "of ids and one of times, so join those that make an id"
+        )
     if table.index.nlevels < 2 and names.regressors and find_column(table, names.id) is None:
         table = table.reset_index() if table.index.name == names.id else _refuse_wide(names)
     rows = table_rows(table, names.id, names.time, names.value)
@@ -97,7 +103,7 @@ def regressor(table: pd.DataFrame, name: str) -> Floats:
 
 
 def read_parts(data: Any, names: Names, period: int) -> Iterator[ManySeries]:
-    for collection, own in collections_in(data, names):
+    for collection, own in collections_in(data, names, undated=True):
         if isinstance(collection, pd.DataFrame):
             table, undated = _with_every_date(collection, own)
             for part in parts_of(*rows_of(table, own), period):

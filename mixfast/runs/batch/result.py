@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 class Batch:
-    """Many series, each with its own fit. It maps ids to fits, as a dict does."""
+    """Many series, each with its own fit. `batch[id]` is a fit, and iterating gives the ids."""
 
     def __init__(self, ladder: Ladder, parts: Sequence[Part], generation: int = 0) -> None:
         self._ladder, self._parts = ladder, tuple(parts)

@@ -64,6 +64,9 @@ def fit_many(
         **fit_options: `starts`, `method`, `tol`, `max_iter`, `presample`, `fixed` and `penalty`,
             as in `model.fit`.
     """
+    for key, name in (("id", id), ("time", time), ("value", value)):
+        if not isinstance(name, Hashable):
+            raise TypeError(f"{key} must name one column, not {name!r:.60}: join several in one")
     regressors = column_names("exog", exog), column_names("weight_exog", weight_exog)
     ladder = make_ladder(
         model,
@@ -101,6 +104,8 @@ def fit_many(
             for series in chain(first, unread)
         ]
     batch = Batch(ladder, parts, generation)
+    if batch._ids.has_duplicates:  # in different parts of a large file
+        raise ValueError(f"two series have the id {batch._ids[batch._ids.duplicated()][0]!r}")
     batch._resumed = runner.resumed
     return batch
 
