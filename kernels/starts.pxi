@@ -2,7 +2,10 @@
 # chosen terms. A regression's row is: 1, the lags, the regressors, the target.
 
 cdef enum:
-    START_SPLIT, START_SPROUT, START_SCATTER
+    START_SPLIT, START_SPROUT, START_SCATTER, START_NUDGE
+
+cdef enum:
+    FEW_MAXIMA, MANY_MAXIMA, MAXIMA_ON_BOUNDS
 
 cdef enum:
     BY_RESIDUAL, BY_SIZE, BY_TILT, BY_LAG, BY_LEVEL, BY_TIME
@@ -239,6 +242,16 @@ cdef void _through_few_terms(Problem p, double *theta, int64_t k, int64_t season
                    ratio * _base_fit(p, season)[width])
 
 
+cdef int64_t _or_smallest(Problem p, const double *best, int64_t picked, uint64_t *state) noexcept nogil:
+    """The component picked, or half the time the smallest of `best`."""
+    cdef int64_t k
+    if best and _next_uniform(state) < 0.5:
+        for k in range(p.plan.components):
+            if _members(p, best, k) < _members(p, best, picked):
+                picked = k
+    return picked
+
+
 cdef int64_t _sprout(Problem p, double *theta, double *share, const double *best, uint64_t *style,
                      uint64_t *state) noexcept nogil:
     """One narrow component beside those of `best`, or beside plain regressions. Return which."""
@@ -246,10 +259,7 @@ cdef int64_t _sprout(Problem p, double *theta, double *share, const double *best
     cdef int64_t renewed = _next_below(style, count)
     cdef int64_t rivals = <int64_t> _next_between(style, 4, 40) if _next_uniform(style) < 0.3 else 1
     cdef double others = 0, ratio = 0.011 * 40.0 ** (_next_uniform(style) ** 2)
-    if best and _next_uniform(style) < 0.5:
-        for k in range(count):
-            if _members(p, best, k) < _members(p, best, renewed):
-                renewed = k
+    renewed = _or_smallest(p, best, renewed, style)
     for k in range(count):
         share[k] = _members(p, best, k) + 1 if best else 0.5 + _next_uniform(state)
         others += share[k] * (k != renewed)
@@ -293,6 +303,52 @@ cdef void _add_dynamics(Problem p, double *theta, int64_t k, uint64_t *state) no
                 theta[i] += 0.1 * (high - low) * (1 if theta[i] > 0 else -1)
 
 
+cdef api int64_t ruggedness(Problem p) noexcept nogil:
+    """What a search must expect. Counts, and two normal AR(1)s at most, have few maxima."""
+    if p.plan.counts or p.plan.components == 1 or (p.plan.closed_form and p.plan.size <= 8):
+        return FEW_MAXIMA
+    return MANY_MAXIMA if p.plan.closed_form else MAXIMA_ON_BOUNDS
+
+
+cdef void _toward_bounds(Problem p, double *theta, int64_t k, double arch_factor, uint64_t *state) noexcept nogil:
+    """Give component k a variance that is nearly all ARCH or all feedback, and a one-sided law."""
+    cdef int64_t i, feedbacks = p.plan.feedback_order[k]
+    cdef double shrink = _next_between(state, 1e-4, 0.1)
+    cdef bint decays = feedbacks and _next_uniform(state) < 0.5
+    for i in range(p.plan.size):
+        if p.plan.component[i] != k:
+            continue
+        if p.plan.role[i] == ROLE_VARIANCE and p.plan.arch_order[k]:
+            theta[i] *= shrink
+        elif p.plan.role[i] == ROLE_ARCH:
+            theta[i] = 0 if decays else max(theta[i], 0.01) * arch_factor
+        elif p.plan.role[i] == ROLE_FEEDBACK and decays:
+            theta[i] = (1 - _next_between(state, 0.003, 0.3)) / feedbacks
+        elif p.plan.role[i] == ROLE_FEEDBACK:
+            theta[i] *= _next_uniform(state)
+        elif p.plan.role[i] == ROLE_SHAPE and p.plan.chart[i] == CHART_ASINH:
+            theta[i] = _next_between(state, 10, 100) * (1 if (theta[i] > 0) == (_next_uniform(state) < 0.8) else -1)
+
+
+cdef void _nudge(Problem p, double *theta, double *share, const double *best, uint64_t *state) noexcept nogil:
+    """Move and narrow one component of `best`: maxima on bounds come in clusters."""
+    cdef int64_t i, k, width = p.plan.means.shape[2]
+    cdef int64_t moved = _or_smallest(p, best, _next_below(state, p.plan.components), state)
+    cdef double step = _next_between(state, 0.05, 1.7), narrowing = _next_between(state, 0.1, 1)
+    for k in range(p.plan.components):
+        share[k] = _members(p, best, k) + 1
+    share[moved] *= sqrt(narrowing)
+    for i in range(p.plan.size):
+        if p.plan.component[i] != moved:
+            continue
+        if p.plan.variance_of[i] >= 0:
+            theta[i] += step * sqrt(_base_fit(p, max(p.plan.season[i], 0))[width]) * _next_between(state, -1, 1)
+        elif p.plan.role[i] == ROLE_VARIANCE:
+            theta[i] *= narrowing
+    if _next_uniform(state) < 0.6:
+        _toward_bounds(p, theta, moved, _next_between(state, 0.2, 3), state)
+
+
 cdef inline uint64_t _stream(int64_t seed, int64_t start, int64_t draw) noexcept nogil:
     cdef uint64_t state = <uint64_t> seed
     state = _next_bits(&state) + <uint64_t> start
@@ -323,6 +379,10 @@ cdef api void draw_start(Problem p, double *point, const double *best, int64_t h
         if inherit:
             memcpy(theta, best + AT_THETA, p.plan.size * sizeof(double))
         renewed = _sprout(p, theta, share, best if inherit else NULL, &style, &state)
+    elif kind == START_NUDGE and has_best:
+        inherit = True
+        memcpy(theta, best + AT_THETA, p.plan.size * sizeof(double))
+        _nudge(p, theta, share, best, &state)
     elif kind == START_SPLIT:
         _split(p, theta, share, &state)
     else:
@@ -335,6 +395,8 @@ cdef api void draw_start(Problem p, double *point, const double *best, int64_t h
         total += share[k]
         if not inherit or k == renewed:
             _add_dynamics(p, theta, k, &state)
+    if renewed >= 0 and ruggedness(p) == MAXIMA_ON_BOUNDS and _next_uniform(&style) < 0.5:
+        _toward_bounds(p, theta, renewed, _next_between(&style, 0.03, 10), &style)
     if not inherit:
         _draw_shared(p, theta, &state)
     for i in range(p.plan.size):

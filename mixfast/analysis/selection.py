@@ -32,7 +32,7 @@ from mixfast.results.process import Process
 CRITERIA = ("aic", "bic", "icl", "mrc")
 _FALL = 1e-5
 # A model that trails by more than this after so many starts gets no more.
-_OUT_OF_REACH, _GLANCE = 25.0, 12
+_OUT_OF_REACH, _GLANCE_AT_TWO, _GLANCE = 25.0, 32, 12
 
 
 class Selection:
@@ -177,9 +177,10 @@ def _fit_above(
         return estimate(model, structure, data, read._replace(settings=settings), inits)
 
     glance = None
-    if "starts" not in options and structure.components > 2 and nested:
+    if "starts" not in options and structure.components > (2 if structure.panel else 1) and nested:
         # Most of a search goes into the many small maxima of models that are far too large.
-        glance = search(_GLANCE + len(inits), inits)
+        starts = _GLANCE_AT_TWO if structure.components == 2 else _GLANCE
+        glance = search(starts + len(inits), inits)
         bar = min(getattr(other, criterion) for other in earlier) + _OUT_OF_REACH
         if glance.status not in SOUND_STATUSES or getattr(glance, criterion) < bar:
             glance = None
@@ -247,8 +248,8 @@ def select(
         criterion: "aic", "bic", "icl" or "mrc".
         presample: By default the longest that any of the models needs.
         **fit_options: `starts`, `method`, `tol`, `max_iter` or `penalty`, for every fit.
-            Without `starts`, models of three or more components that trail far behind a smaller
-            one get a short search; `starts="auto"` gives them the whole one.
+            Without `starts`, mixtures that trail far behind a smaller model get a short search;
+            `starts="auto"` gives them the whole one.
     """
     one_of("criterion", criterion, CRITERIA)
     check_fit_options("select", fit_options)

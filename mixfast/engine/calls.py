@@ -15,7 +15,8 @@ TAU_COMPUTE, TAU_RECORD, TAU_FROZEN = range(3)
 MOVE_ALL, MOVE_OWN, MOVE_SHARED, MOVE_BODY, MOVE_TAILS = range(5)
 STEP_READY, STEP_CONVERGED, STEP_STUCK = range(3)
 SOUND, UNSOUND, HOPELESS = range(3)
-START_SPLIT, START_SPROUT, START_SCATTER = range(3)
+START_SPLIT, START_SPROUT, START_SCATTER, START_NUDGE = range(4)
+FEW_MAXIMA, MANY_MAXIMA, MAXIMA_ON_BOUNDS = range(3)
 
 
 @kernel
@@ -155,6 +156,10 @@ def cross_seasons(problem: int, best: Floats, other: Floats, child: Floats) -> i
 
 @kernel
 def prepare_starts(problem: int) -> int: ...
+
+
+@kernel
+def ruggedness(problem: int) -> int: ...
 
 
 @kernel

@@ -26,11 +26,13 @@ SAME = 1e-6
 # one, each the best of several draws after a few EM steps.
 _KINDS = (k.START_SPLIT, k.START_SPROUT, k.START_SCATTER, *[k.START_SPROUT] * 3)
 _DRAWS, _WARM = 6, 2
+# Where maxima lie on bounds there are no such steps to help a draw, and some starts nudge instead.
+_DRAWS_FOR_BOUNDS, _NUDGE_EVERY, _NUDGE_DRAWS = 16, 4, 4
 # "auto" makes this many starts per component after the first: more on short series, where starts
 # are cheap and maxima many.
 _STARTS_IF_SHORT, _STARTS_IF_LONG, _SHORT = 32, 24, 600
 # It goes on to _PATIENCE starts per distinct maximum within _RIVAL of the best, or _EFFORT passes.
-_PATIENCE, _RIVAL, _EFFORT = 10, 6.0, 6000
+_PATIENCE_IF_FEW, _PATIENCE, _RIVAL, _EFFORT = 10, 30, 6.0, 6000
 # Sprouts and blends build on a parent, the best so far. Seasons tie a parent to its weights, so
 # there the search takes a new one after this many starts.
 _LINEAGE = 54
@@ -51,9 +53,14 @@ def _draw(problem: int, points: Floats, has_parent: bool, start: int, settings: 
     """Leave in points[CURRENT] the best of a few draws. Return the EM steps that it has had."""
     point, candidate = points[CURRENT], points[SPARE]
     kind = _KINDS[start % len(_KINDS)]
+    draws = _DRAWS if kind == k.START_SPROUT else 1
+    if kind == k.START_SPROUT and k.ruggedness(problem) == k.MAXIMA_ON_BOUNDS:
+        draws = _DRAWS_FOR_BOUNDS
+        if has_parent and (start + 1) % _NUDGE_EVERY == 0:
+            kind, draws = k.START_NUDGE, _NUDGE_DRAWS
     steps = min(_WARM, settings.max_iter) if k.has_closed_form(problem) and not settings.em else 0
     highest = -np.inf
-    for draw in range(_DRAWS if kind == k.START_SPROUT else 1):
+    for draw in range(draws):
         k.draw_start(
             problem, candidate, points[PARENT], has_parent, kind, settings.seed, start, draw
         )
@@ -90,7 +97,8 @@ def _has_seen_enough(problem: int, terms: int, log: Floats, starts: int, best: f
                     break
     if passes > _EFFORT:
         return True
-    return rivals > 0 and starts >= _PATIENCE * (rivals - (components == 1))
+    patience = _PATIENCE_IF_FEW if k.ruggedness(problem) == k.FEW_MAXIMA else _PATIENCE
+    return rivals > 0 and starts >= patience * (rivals - (components == 1))
 
 
 @inner

@@ -235,3 +235,11 @@ def test_seasons_are_made_sound_one_by_one():
     """A random start is almost never sound in all twelve seasons at once."""
     fits = [mf.MAR([1, 1], period=12).fit(mf.datasets.elnino(), seed=seed) for seed in range(8)]
     assert {fit.status for fit in fits} == {"converged"}
+
+
+def test_the_default_search_reaches_a_variance_that_is_all_arch():
+    """Such a maximum has close neighbours, and plain starts seldom come near any of them."""
+    model, y = mf.MAR([1, 1], arch=1), np.diff(mf.datasets.elnino())[:300]
+    deep = model.fit(y, starts=1000, seed=99)
+    assert deep.status == "boundary" and deep.params["sigma2[2]"] < 1e-5
+    assert sum(model.fit(y, seed=seed).loglik > deep.loglik - 0.01 for seed in range(10)) >= 9
