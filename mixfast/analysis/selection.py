@@ -199,15 +199,19 @@ def _fit_all(
     n_jobs: Any,
     progress: Any,
 ) -> dict[Model, Fit | str]:
-    """Smaller models go first, and each waits for those that may be nested in it."""
-    models = sorted(models, key=lambda model: _extent(model._structure))
+    """Smaller models go first. Each waits for those that may be nested in it, and a mixture for
+    every single component too: those are quick, and show which mixtures are out of reach.
+    """
+    models = sorted(models, key=lambda m: (m._structure.components > 1, _extent(m._structure)))
     extents = np.array([_extent(model._structure) for model in models])
+    single = np.array([model._structure.components == 1 for model in models])
     done: list[Future[Fit | None]] = [Future() for _ in models]
 
     def task(i: int) -> Fit | str:
         fit = None
         try:
-            smaller = np.flatnonzero((extents[:i] <= extents[i]).all(axis=1))
+            within = (extents[:i] <= extents[i]).all(axis=1)
+            smaller = np.flatnonzero(within | (single[:i] & ~single[i]))
             earlier = [found for j in smaller if (found := done[j].result()) is not None]
             fit = _fit_above(models[i], data, earlier, criterion, options)
             return fit
