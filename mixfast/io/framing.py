@@ -180,9 +180,10 @@ class Frame:
             return _is_note(key) and not _dated(key)
         # Text in a long table's column of ids is no note, unless it stands alone.
         label = str(cells[0])
-        if self.kinds[0] == TEXT and self.kinds.count(NUMBER) > 2:  # a row per series: "Max 500"
-            return bool(_TOTAL.fullmatch(label.rstrip(": "))) or all(map(_is_note, cells))
-        return bool(_TOTAL.match(label)) or all(map(_is_note, cells))
+        # With a row per series, an id may start like a total: "Max 500".
+        is_id = self.kinds[0] == TEXT and self.kinds.count(NUMBER) > 2
+        total = _TOTAL.fullmatch(label.rstrip(": ")) if is_id else _TOTAL.match(label)
+        return bool(total) or all(map(_is_note, cells))
 
 
 def _dated(cell: Any) -> bool:

@@ -151,7 +151,8 @@ class Table:
         dates = times.dates_among(names)
         if not dates:
             return None
-        before = [j for j in self._values if j < self.names.index(dates[0])]
+        first_date = self.names.index(dates[0])
+        before = [j for j in self._values if j < first_date]
         labels = [self._id] if self._id is not None else [*self._texts, *before]
         distinct = (j for j in labels if pd.Index(self._columns.texts(j)).is_unique)
         label = next(distinct, labels[0] if labels else None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,22 +71,24 @@ def _parquet_parts(
     times, values = ([stored[n] for n in names] for names in (sample.time_names, layout.values))
     options = options | {"id": layout.id} | ({} if times else {"time": "none"})
     del first, sample
-    pieces: Iterable[Any]
+
+    def table(piece: Any) -> Table:
+        return Table(source, part=_as_pandas(piece), **options)
+
     if layout.across:
         height = file.metadata.num_rows if layout.id is None else height
-        pieces = file.iter_batches(height, columns=fields, use_threads=False)
+        for piece in file.iter_batches(height, columns=fields, use_threads=False):
+            yield table(piece), layout
     elif layout.id is None:
         width = max(1, limits.BATCH_PART_CELLS // file.metadata.num_rows)
         for start in range(0, len(values), width):
-            part = _as_pandas(file.read([*times, *values[start : start + width]]))
-            some = layout._replace(values=layout.values[start : start + width])
-            yield Table(source, part=part, **options), some
-        return
+            some = slice(start, start + width)
+            piece = file.read([*times, *values[some]])
+            yield table(piece), layout._replace(values=layout.values[some])
     else:
         wanted = dict.fromkeys([*times, stored[layout.id], *values])
-        pieces = _long_parts(file, stored[layout.id], list(wanted), source)
-    for piece in pieces:
-        yield Table(source, part=_as_pandas(piece), **options), layout
+        for piece in _long_parts(file, stored[layout.id], list(wanted), source):
+            yield table(piece), layout
 
 
 def _as_pandas(table: Any) -> pd.DataFrame:
