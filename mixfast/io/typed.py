@@ -90,4 +90,5 @@ class Columns:
         column = self.raw[j]
         if not isinstance(column, Coded):
             return column
-        return pd.Index([cell_text(cell) or None for cell in column.cells]).array.take(column.codes)
+        distinct = pd.Index([cell_text(cell) or None for cell in column.cells])
+        return distinct.values.take(column.codes)  # pandas 2 warns when it factorizes `.array`
