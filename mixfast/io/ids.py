@@ -13,6 +13,11 @@ from mixfast.results.columns import listed
 NAME_IT = "name the column of ids with id= (--id)"
 
 
+def look_long(dates: int, rows: int) -> bool:
+    """Whether so few distinct dates mean many series, and not a few duplicates in one."""
+    return 2 * dates <= rows
+
+
 def separating(texts: Mapping[str, Any], when: pd.Index) -> str | None:
     """The first column of text that tells apart the rows of one date, if dates repeat."""
     dates, distinct = when.factorize(use_na_sentinel=False)
@@ -35,7 +40,7 @@ def separating(texts: Mapping[str, Any], when: pd.Index) -> str | None:
             f"none of the columns {listed(pairs)} tells the series apart alone: join them in one "
             f"column, and {NAME_IT}"
         )
-    if 2 * len(distinct) <= rows:
+    if look_long(len(distinct), rows):
         raise ValueError(f"its dates repeat, as in a long table: {NAME_IT}")
     return None
 

@@ -270,7 +270,7 @@ class Table:
             return table.rename(columns=names | self._as_ds())
 
     def _times_repeat(self) -> bool:
-        return bool(self._time) and 2 * self._when.nunique() <= len(self._when)
+        return bool(self._time) and ids.look_long(self._when.nunique(), len(self._when))
 
     def _as_ds(self) -> dict[str, str]:
         return {self._time_name: "ds"} if self._time else {}

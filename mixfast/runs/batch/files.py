@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -110,13 +111,8 @@ def _long_parts(file: Any, id: str, columns: list[str], source: Any) -> Iterator
             coded = piece.column(id).dictionary_encode()
             yield piece, coded.indices.to_numpy(), pd.Index(coded.dictionary.to_pandas())
 
-    counts = None
-    for _, codes, ids in pieces([id]):
-        found = pd.Series(np.bincount(codes, minlength=len(ids)), ids)
-        counts = found if counts is None else counts.add(found, fill_value=0)
-    if counts is None:
-        return
-    counts = counts.sort_index()
+    found = (pd.Series(np.bincount(c, minlength=len(ids)), ids) for _, c, ids in pieces([id]))
+    counts = functools.reduce(lambda total, more: total.add(more, fill_value=0), found).sort_index()
     bounds = part_bounds(counts.to_numpy(np.int64), max(1, len(columns) - 2))
     shelf = Shelf(0 if len(bounds) > 2 else None)
     dealt: dict[int, list[Shelved]] = {}
